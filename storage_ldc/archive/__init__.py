@@ -1,0 +1,1 @@
+"""The stored format, and the jobs that write and read it."""

@@ -1,0 +1,1 @@
+"""Fields and codes: arrays in, arrays out, no I/O."""

@@ -1,0 +1,1 @@
+"""Codes that correct insertions and deletions inside one block."""

@@ -1,0 +1,1 @@
+"""Hamming codes with local decoders."""

@@ -1,0 +1,1 @@
+"""The paper's compiler from a Hamming LDC to an insdel LDC. It sees only an oracle."""

@@ -1,0 +1,104 @@
+"""The decorator for hot loops, and the machine words they work on.
+
+Importing this module loads numba, which takes longer than reading a record. So kernels live in
+modules named `*_kernels`, and their callers import them at the point of use.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.core import event
+from numba.extending import intrinsic
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_WORD = ir.IntType(64)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use, keep the result on disk, and run without the GIL."""
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder is writable, so each process compiles for itself
+        return cast(_Function, numba.njit(**options)(function))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Explains the pause of a first run. Loading a cached kernel fires no event."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.announced and module.startswith("storage_ldc"):
+            self.announced = True
+            logging.getLogger("storage_ldc").info(
+                "compiling the fast loops for this machine; later runs reuse them"
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+def _word_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _WORD.as_pointer())
+
+
+def _load(typing: Any, data: Any, at: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_word_pointer(context, builder, signature, arguments), align=1)
+
+    return numba.uint64(data, numba.int64), build
+
+
+def _store(typing: Any, data: Any, at: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _word_pointer(context, builder, signature, arguments), align=1)
+        return context.get_dummy_value()
+
+    return numba.void(data, numba.int64, numba.uint64), build
+
+
+def _swap(typing: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bswap(arguments[0])
+
+    return numba.uint64(numba.uint64), build
+
+
+def _popcount(typing: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return numba.int64(numba.uint64), build
+
+
+# For use inside kernels. `load` and `store` move the little-endian word at any byte offset of a
+# contiguous uint8 array, unchecked; `swap` reverses its bytes.
+load: Callable[[Any, Any], Any] = intrinsic(_load)
+store: Callable[[Any, Any, Any], None] = intrinsic(_store)
+swap: Callable[[Any], Any] = intrinsic(_swap)
+popcount: Callable[[Any], int] = intrinsic(_popcount)
+
+
+@kernel
+def bits_at(data: Any, bit: int) -> Any:
+    """The 64 bits of a uint8 array from `bit` on, first bit highest; zeros outside the array."""
+    at = bit >> 3
+    if at >= 0 and at + 9 <= len(data):
+        word = swap(load(data, at))
+        extra = numba.uint64(data[at + 8])
+    else:
+        word = extra = numba.uint64(0)
+        for index in range(at, at + 9):
+            word = word << numba.uint64(8) | extra
+            extra = numba.uint64(data[index] if 0 <= index < len(data) else 0)
+    shift = numba.uint64(bit & 7)
+    return word << shift | extra >> (numba.uint64(8) - shift)

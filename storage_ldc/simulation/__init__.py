@@ -1,0 +1,1 @@
+"""The laboratory: channels, virtual archives, sweeps, analysis and plots."""
