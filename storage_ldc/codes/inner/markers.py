@@ -1,0 +1,128 @@
+"""The inner code for heavy noise: an LDPC codeword with two marker bits before every 16 of its own.
+
+The markers let a trellis follow the drift and give odds for every bit; the LDPC code settles them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from storage_ldc.codes.inner import ldpc
+from storage_ldc.codes.inner.markers_layout import GROUP, group_data
+from storage_ldc.errors import InputError
+from storage_ldc.types import Bytes, Flags, Ints
+
+# Message bytes to parity bytes, both multiples of 8; part of the stored format. A short word's
+# share of slips varies more, so it gets more parity.
+_PARITY_BYTES = {
+    176: 96, 208: 104, 240: 112, 272: 120, 312: 128, 352: 136, 400: 152, 448: 160,
+    504: 176, 560: 184, 616: 200, 672: 208, 728: 224, 784: 232, 840: 248, 896: 256,
+    952: 272, 1008: 280, 1064: 296, 1128: 304, 1192: 320, 1256: 336, 1328: 344, 1400: 360,
+    1480: 376, 1560: 392, 1648: 408, 1744: 424, 1840: 440, 1944: 464, 2048: 480,
+}  # fmt: skip
+
+MESSAGE_SIZES = tuple(_PARITY_BYTES)
+"""The `message_bytes` that a `MarkerCode` can have, ascending."""
+
+# Edges are clipped to this, far outside any data, so that sums of them cannot overflow.
+_FARTHEST_BIT = 2**60
+
+
+@dataclass(frozen=True)
+class MarkerCode:
+    """An `InnerCode` for about one slip in 100 bits, at rate 0.72 in its largest size."""
+
+    message_bytes: int
+
+    def __post_init__(self) -> None:
+        size = self.message_bytes
+        if not isinstance(size, int | np.integer) or size not in _PARITY_BYTES:
+            raise InputError(f"message_bytes must be one of {MESSAGE_SIZES}, not {size!r}")
+        object.__setattr__(self, "message_bytes", int(size))
+
+    @property
+    def word_bytes(self) -> int:
+        return (self.message_bytes + _PARITY_BYTES[self.message_bytes]) // 8 * GROUP.itemsize
+
+    @property
+    def radius(self) -> int:
+        """Zero: belief propagation corrects random noise, and guarantees nothing."""
+        return 0
+
+    @property
+    def graph(self) -> ldpc.Graph:
+        """The LDPC code's graph, built on first use."""
+        parity_bytes = _PARITY_BYTES[self.message_bytes]
+        return ldpc.graph(
+            self.message_bytes // ldpc.COLUMN_BYTES, parity_bytes // ldpc.COLUMN_BYTES
+        )
+
+    def encode(self, messages: Bytes) -> Bytes:
+        """Shape (count, message_bytes) to shape (count, word_bytes)."""
+        messages = _rows("messages", messages, self.message_bytes)
+        from storage_ldc.codes.inner import markers_kernels
+
+        bounds, columns, shifts, _ = self.graph
+        words = np.empty((len(messages), self.word_bytes), np.uint8)
+        markers_kernels.encode(_read_only(messages), bounds, columns, shifts, words)
+        return words
+
+    def strip(self, words: Bytes) -> Bytes:
+        """The messages of undamaged words, unchecked and without kernels."""
+        groups = _rows("words", words, self.word_bytes).view(GROUP)[:, : self.message_bytes // 8]
+        data: Bytes = group_data(groups["head"].astype(np.uint64), groups["tail"])
+        return data.astype(">u8").view(np.uint8)
+
+    def decode(self, data: Bytes, starts: Ints, ends: Ints) -> tuple[Bytes, Flags]:
+        """Decode the received words at about bits `starts[i]:ends[i]` of the flat array `data`.
+
+        Returns the messages, zeros where there is none, and which of them were decoded.
+        """
+        if not isinstance(data, np.ndarray) or data.dtype != np.uint8 or data.ndim != 1:
+            raise InputError(f"data must be a flat uint8 array, not {_describe(data)}")
+        starts, ends = _edges("starts", starts), _edges("ends", ends)
+        if len(starts) != len(ends):
+            raise InputError(f"ends must have the length of starts, {len(starts)}, not {len(ends)}")
+        from storage_ldc.codes.inner import markers_decoder, markers_kernels
+
+        data = _read_only(np.ascontiguousarray(data))
+        bounds, columns, shifts, _ = graph = self.graph
+        messages = np.zeros((len(starts), self.message_bytes), np.uint8)
+        decoded = np.zeros(len(starts), np.bool_)
+        markers_kernels.read_undamaged(
+            data, starts, ends, bounds, columns, shifts, messages, decoded
+        )
+        if not decoded.all():
+            decoder = markers_decoder.SoftDecoder(graph, self.message_bytes)
+            for index in np.flatnonzero(~decoded):
+                message = decoder.decode(data, int(starts[index]), int(ends[index]))
+                if message is not None:
+                    messages[index], decoded[index] = message, True
+        return messages, decoded
+
+
+def _rows(name: str, rows: Bytes, width: int) -> Bytes:
+    if not isinstance(rows, np.ndarray) or rows.dtype != np.uint8 or rows.shape[1:] != (width,):
+        raise InputError(
+            f"{name} must be a uint8 array of shape (count, {width}), not {_describe(rows)}"
+        )
+    return np.ascontiguousarray(rows)
+
+
+def _edges(name: str, edges: Ints) -> Ints:
+    if not isinstance(edges, np.ndarray) or edges.dtype.kind not in "iu" or edges.ndim != 1:
+        raise InputError(f"{name} must be a flat array of integers, not {_describe(edges)}")
+    return np.minimum(np.maximum(edges.astype(np.int64), -_FARTHEST_BIT), _FARTHEST_BIT)
+
+
+def _read_only(array: Bytes) -> Bytes:
+    """numba would compile each kernel twice if some of its inputs were writable and some not."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _describe(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        return f"{value.dtype} of shape {value.shape}"
+    return type(value).__name__
