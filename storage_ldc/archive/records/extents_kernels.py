@@ -1,0 +1,119 @@
+"""The loops that find line ends and write extent pages."""
+
+import numpy as np
+
+from storage_ldc.jit import kernel, load, popcount, store
+from storage_ldc.types import Bytes, Ints
+
+_ESCAPE_BITS = 64  # a unary part this long is cheaper as an escape
+
+
+@kernel
+def ends_of(units: Bytes, mark: int, ends: Ints) -> int:
+    """Write the position after each `mark` to `ends`, which has spare room; return how many."""
+    each, low7 = np.uint64(0x0101010101010101), np.uint64(0x7F7F7F7F7F7F7F7F)
+    pattern, one = each * np.uint64(mark), np.uint64(1)
+    count, whole = 0, len(units) & -64
+    for at in range(0, whole, 64):
+        found = np.uint64(0)
+        for step in range(0, 64, 8):
+            word = load(units, at + step) ^ pattern
+            zeros = ~((word & low7) + low7 | word | low7)
+            # The product gathers the top bit of each byte into the highest byte.
+            found |= zeros * np.uint64(0x0002040810204081) >> np.uint64(56) << np.uint64(step)
+        # Four at a time, wanted or not: a branch for each line would be mispredicted.
+        slot = count
+        count += popcount(found)
+        while slot < count:
+            for step in range(4):
+                ends[slot + step] = at + popcount(found ^ found - one)
+                found &= found - one
+            slot += 4
+    for at in range(whole, len(units)):
+        if units[at] == mark:
+            ends[count] = at + 1
+            count += 1
+    return count
+
+
+@kernel
+def _put_number(out: Bytes, at: int, value: int) -> int:
+    while value >= 128:
+        out[at] = value & 127 | 128
+        value >>= 7
+        at += 1
+    out[at] = value
+    return at + 1
+
+
+@kernel
+def _put_sequence(out: Bytes, at: int, values: Ints) -> int:
+    count, least, total = len(values), values[0], 0
+    for index in range(count):
+        least = min(least, values[index])
+        total += values[index]
+    total -= least * count
+    at = _put_number(out, at, least)
+    if total == 0:
+        out[at] = 0
+        return at + 1
+
+    width, best, trial = 0, 1 << 62, 0
+    while trial == 0 or count << trial <= 2 * total:
+        cost = count * trial
+        for index in range(count):
+            cost += min(values[index] - least >> trial, _ESCAPE_BITS)
+        if cost < best:
+            width, best = trial, cost
+        trial += 1
+    escapes = 0
+    for index in range(count):
+        escapes += values[index] - least >> width >= _ESCAPE_BITS
+    unary_bytes = (best - count * width - escapes * _ESCAPE_BITS + count + 7) // 8
+    at = _put_number(out, _put_number(out, _put_number(out, at, unary_bytes), width), escapes)
+
+    # Each part is written whole words at a time and spills zeros into the next, still unwritten.
+    word = bits = 0
+    for index in range(count):
+        word |= (values[index] - least & (1 << width) - 1) << bits
+        store(out, at, np.uint64(word))
+        bits += width
+        at += bits >> 3
+        word >>= bits & -8
+        bits &= 7
+    at += bits > 0
+
+    for index in range(unary_bytes):
+        out[at + index] = 0
+    escape, bit = at + unary_bytes, 0
+    for index in range(count):
+        high = values[index] - least >> width
+        if high >= _ESCAPE_BITS:
+            store(out, escape, np.uint64(high << 16 | index))
+            escape += 8
+        else:
+            bit += high
+        out[np.uint64(at + (bit >> 3))] |= 1 << (bit & 7)
+        bit += 1
+    return escape
+
+
+@kernel
+def pack_pages(starts: Ints, ends: Ints, scratch: Ints, out: Bytes, sizes: Ints) -> int:
+    """Write pages of `len(scratch)` records end to end, and their sizes; return the total."""
+    at = 0
+    for page in range(len(sizes)):
+        first = page * len(scratch)
+        opens, closes = starts[first : first + len(scratch)], ends[first : first + len(scratch)]
+        values = scratch[: len(opens)]
+        after = _put_number(out, at, opens[0])
+        for index in range(len(values)):
+            values[index] = closes[index] - opens[index]
+        after = _put_sequence(out, after, values)
+        values[0] = 0
+        for index in range(len(values) - 1):
+            values[index + 1] = opens[index + 1] - closes[index]
+        after = _put_sequence(out, after, values)
+        sizes[page] = after - at
+        at = after
+    return at
