@@ -50,8 +50,14 @@ def build_index(
             notes.append(f"the last record has only {size % length} of {length} bytes")
         return Indexed(-(-size // length), tuple(notes))
 
+    from storage_ldc.archive.records import guess, writer
     from storage_ldc.archive.records.text import open_text
-    from storage_ldc.archive.records.writer import write_index
 
     text = open_text(read, size, options, kind, notes)
-    return Indexed(write_index(text, kind, options, out, notes, progress), tuple(notes))
+    if kind == "lines":
+        count = writer.write_lines(text, out, progress)
+    elif kind == "jsonl":
+        count = writer.write_rows(guess.json_rows(text, options, notes), [], out, notes, progress)
+    else:
+        count = writer.write_rows(*guess.csv_rows(text, kind, options, notes), out, notes, progress)
+    return Indexed(count, tuple(notes))

@@ -35,7 +35,7 @@ class Manifest:
     kind: str
     record_bytes: int = 0
     extents: Slots = NO_TABLE
-    dialect: Dialect = Dialect()  # noqa: RUF009 (frozen)
+    dialect: Dialect = Dialect()
     key: str = ""
     keys: Slots = NO_TABLE
     key_column: int = 0

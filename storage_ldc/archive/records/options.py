@@ -16,7 +16,7 @@ _SIMPLE = (
     r"utf-8|utf-(16|32)(-[lb]e)?|ascii|iso8859-\d+|koi8-[ru]|euc_(jp|kr)|gb2312"
     r"|cp(125\d|437|737|775|85[02578]|86[0-35-69]|874)|mac-(roman|cyrillic|greek|latin2|turkish)"
 )
-# In these, the later bytes of a character can look like ASCII from "0" up.
+# In these, the later bytes of a character can look like digits, or like ASCII from "@" up.
 OVERLAPPING = ("shift_jis", "cp932", "cp949", "cp950", "gbk", "gb18030", "big5")
 
 _EXTENSIONS = {

@@ -92,9 +92,14 @@ def open_text(read: Read, size: int, options: RecordOptions, kind: str, notes: l
     return Text(read, start, size, encoding, newline)
 
 
+def is_binary(text: str) -> bool:
+    """Whether there are control characters that no editor or terminal program writes."""
+    return _NOT_TEXT.search(text) is not None
+
+
 def _newline(sample: str, notes: list[str]) -> str:
     """In logs a lone CR redraws a line, so it ends lines only where nothing else does."""
-    if not re.search(r"\r[^\n]", sample) or _NOT_TEXT.search(sample):
+    if not re.search(r"\r[^\n]", sample) or is_binary(sample):
         return "lf"
     if "\n" in sample[:-1]:
         notes.append("a CR without an LF does not end a line (--newline any makes it)")
@@ -128,4 +133,4 @@ def _as_text(sample: bytes, encoding: str) -> str:
         text = codecs.getincrementaldecoder(encoding)().decode(sample)
     except UnicodeError:
         return ""
-    return "" if _NOT_TEXT.search(text) else text
+    return "" if is_binary(text) else text
