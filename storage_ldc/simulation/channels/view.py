@@ -1,0 +1,106 @@
+"""Damage as a view: a back end that shows another as channels would leave it, with no copy."""
+
+import asyncio
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from storage_ldc.simulation.channels.catalogue import parse_channels
+from storage_ldc.simulation.channels.channel import Channel, plan_damage
+from storage_ldc.simulation.channels.damage import Damage, output_bits
+from storage_ldc.simulation.channels.windows import plan_window
+from storage_ldc.storage.backends import Backend, Reply, TransientError, changed
+from storage_ldc.storage.loop import for_each
+
+_GAP = 512
+"""Up to this many unwanted bytes are fetched to save a request. Slips leave far smaller gaps."""
+
+_CONCURRENCY = 8
+
+
+class DamagedBackend:
+    """`backend` after `channels`, in order. The same seed always gives the same bits.
+
+    Each fetch counts as one request, as it would on a blob that had really been damaged, though a
+    window across a cut takes two underneath. Passing the undamaged `size` saves looking it up.
+    `storage_options` serve to open the log of a `replay`.
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        channels: Iterable[str | Channel],
+        seed: int = 0,
+        size: int | None = None,
+        *,
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.name = backend.name
+        self.immediate: bool = getattr(backend, "immediate", False)
+        self._backend = backend
+        self._channels = parse_channels(channels)
+        self._seed = seed
+        self._storage_options = storage_options
+        self._source_size = size
+        self._version: object = None
+        self._size = 0
+        self._stages: list[Damage] | None = None
+        self._planning = asyncio.Lock()
+
+    async def stages(self) -> list[Damage]:
+        """What each channel does to this blob: its counts and its edits."""
+        if self._stages is None:
+            async with self._planning:
+                if self._stages is None:
+                    self._stages = await self._plan()
+        return self._stages
+
+    async def _plan(self) -> list[Damage]:
+        if self._source_size is None:
+            self._source_size = (await self._backend.fetch(0, 1)).size
+        stages = await plan_damage(
+            self._channels, self._seed, self._backend, self._source_size, self._storage_options
+        )
+        self._size = (output_bits(stages[-1]) + 7) // 8 if stages else self._source_size
+        return stages
+
+    async def size(self) -> int:
+        """The bytes in the damaged blob."""
+        await self.stages()
+        return self._size
+
+    async def fetch(self, start: int, end: int) -> Reply:
+        """Bytes `start` to `end` of the damaged blob, or as many of them as there are."""
+        end = min(end, await self.size())
+        parts = []
+        while start < end:
+            parts.append(await self.window(start, end, _GAP))
+            start += len(parts[-1])
+        return Reply(b"".join(parts), self._size, self._version)
+
+    async def window(self, start: int, end: int, gap: int) -> bytes:
+        """A non-empty range within the blob, or its first part if the damage is very heavy.
+
+        Bytes of the source that lie no more than `gap` apart are fetched in one request.
+        """
+        window = plan_window(await self.stages(), start, end, gap)
+        fetched = [b""] * len(window.fetches)
+
+        async def read(index: int) -> None:
+            fetched[index] = await self._read(*window.fetches[index])
+
+        await for_each(range(len(fetched)), read, 1 if self.immediate else _CONCURRENCY)
+        return window.render(fetched)
+
+    async def _read(self, start: int, end: int) -> bytes:
+        reply = await self._backend.fetch(start, end)
+        if self._version is None:
+            self._version = reply.version
+        if reply.size != self._source_size or reply.version not in (None, self._version):
+            raise changed(self.name)
+        if len(reply.data) != end - start:
+            raise TransientError("a body of the wrong length")
+        return reply.data
+
+    async def close(self) -> None:
+        """Close the back end underneath."""
+        await self._backend.close()
