@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 LIFT = 32
 COLUMN_BYTES = LIFT // 8
 
-DEGREES = (3, 3, 3, 7)
-"""The edges of each message column, repeating. The heavy columns settle first and lead the rest."""
+DEGREE = 4
+"""The edges of a message column. With 3, short words now and then decode to a wrong neighbour; a
+mix with heavier columns is slower, and no stronger once the trellis and the code take turns."""
 
 
 class Graph(NamedTuple):
@@ -48,7 +49,7 @@ def _message_edges(message_columns: int, rows: int) -> Iterator[tuple[int, int, 
     taken: set[tuple[int, int, int]] = set()
     for column in range(message_columns):
         chosen: list[tuple[int, int]] = []
-        while len(chosen) < DEGREES[column % len(DEGREES)]:
+        while len(chosen) < DEGREE:
             deck = deck or list(range(rows))
             state = (state * 6364136223846793005 + 1442695040888963407) % 2**64
             card, shift = (state >> 32 & 0xFFFF) % len(deck), state >> 59

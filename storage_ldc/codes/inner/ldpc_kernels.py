@@ -7,7 +7,7 @@ exact belief propagation needs no logarithm.
 from typing import Any
 
 import numpy as np
-from numba import uint32, uint64
+from numba import uint64
 
 from storage_ldc.codes.inner.ldpc import COLUMN_BYTES, LIFT
 from storage_ldc.codes.inner.ldpc_lanes_kernels import fill, less, read, rotate, write
@@ -18,12 +18,27 @@ CHECK_TRUST = 1 - 2.0**-12
 
 
 @kernel
-def _row_sum(hard: Any, bounds: Any, columns: Any, shifts: Any, row: int) -> Any:
-    result = uint64(0)
-    for edge in range(bounds[row], bounds[row + 1]):
-        column = uint64(hard[columns[edge]])
-        result ^= (column << uint64(LIFT) | column) >> uint64(shifts[edge])
-    return uint32(result)
+def _row_sums(hard: Any, bounds: Any, columns: Any, shifts: Any) -> Any:
+    sums = np.empty(len(bounds) - 1, np.uint32)
+    edge = uint64(0)
+    for row in range(len(sums)):
+        result = uint64(0)
+        while edge < bounds[row + 1]:
+            column = uint64(hard[columns[edge]])
+            result ^= (column << uint64(LIFT) | column) >> uint64(shifts[edge])
+            edge += uint64(1)
+        sums[row] = result
+    return sums
+
+
+@kernel
+def _swap_corners(tile: Any, step: int, mask: Any) -> None:
+    for block in range(0, LIFT, 2 * step):
+        for offset in range(step):
+            upper, lower = uint64(block + offset), uint64(block + offset + step)
+            moved = (tile[upper] ^ tile[lower] >> uint64(step)) & uint64(mask)
+            tile[upper] ^= moved
+            tile[lower] ^= moved << uint64(step)
 
 
 @kernel
@@ -31,30 +46,26 @@ def write_parity(message: Any, bounds: Any, columns: Any, shifts: Any, parity: A
     """Fill the bytes `parity` from the bytes `message`."""
     rows = len(bounds) - 1
     width = len(message) // COLUMN_BYTES
-    hard = np.zeros(width + rows + 64, np.uint32)
+    hard = np.empty(width + rows + 64, np.uint32)
     tile = np.empty(LIFT, np.uint64)
     for first in range(0, width, 64):
         # Transpose two squares of 32 by 32 bits at once, by swapping ever smaller corners.
         for z in range(LIFT):
             tile[LIFT - 1 - z] = bits_at(message, z * width + first)
-        mask = uint64(0x0000FFFF0000FFFF)
-        for level in range(5):
-            step = 16 >> level
-            for pair in range(LIFT // 2):
-                upper = pair + (pair & -step)
-                moved = (tile[upper] ^ tile[upper + step] >> uint64(step)) & mask
-                tile[upper] ^= moved
-                tile[upper + step] ^= moved << uint64(step)
-            mask ^= mask << uint64(step >> 1)
+        _swap_corners(tile, 16, 0x0000FFFF0000FFFF)
+        _swap_corners(tile, 8, 0x00FF00FF00FF00FF)
+        _swap_corners(tile, 4, 0x0F0F0F0F0F0F0F0F)
+        _swap_corners(tile, 2, 0x3333333333333333)
+        _swap_corners(tile, 1, 0x5555555555555555)
         for index in range(LIFT):
-            hard[first + index] = tile[index] >> uint64(LIFT)
-            hard[first + LIFT + index] = tile[index]
-    hard[width:] = 0
+            hard[uint64(first + index)] = tile[index] >> uint64(LIFT)
+            hard[uint64(first + LIFT + index)] = tile[index]
+    for column in range(width, width + rows):
+        hard[column] = 0
 
-    sums = np.empty(rows, np.uint32)
+    sums = _row_sums(hard, bounds, columns, shifts)
     closing = 0
     for row in range(rows):
-        sums[row] = _row_sum(hard, bounds, columns, shifts, row)
         closing ^= sums[row]
     sums[0] ^= closing ^ (closing << LIFT | closing) >> 1
     sums[rows // 2] ^= closing
@@ -69,39 +80,42 @@ def write_parity(message: Any, bounds: Any, columns: Any, shifts: Any, parity: A
 def sweep(beliefs: Any, replies: Any, bounds: Any, columns: Any, shifts: Any) -> int:
     """Update the rows one after another, and count the checks that the likeliest bits then fail.
 
-    `beliefs` has the odds of every bit by column, and `replies` the odds each edge last sent it.
+    `beliefs` has the odds of every bit by column, and `replies` the bias, P(0) - P(1), that each
+    edge last sent it.
     """
     rows = len(bounds) - 1
-    widest = 0
+    widest = np.int64(0)
     for row in range(rows):
-        widest = max(widest, np.int64(bounds[row + 1] - bounds[row]))
-    scratch = np.empty(3 * LIFT * widest, np.float32)
+        widest = np.maximum(widest, np.int64(bounds[row + 1] - bounds[row]))
+    scratch = np.empty(4 * LIFT * widest, np.float32)
     for row in range(rows):
         first, last = np.int64(bounds[row]), np.int64(bounds[row + 1])
         before = fill(CHECK_TRUST)
         for edge in range(first, last):
-            at = 3 * LIFT * (edge - first)
+            at = 4 * LIFT * (edge - first)
             belief = rotate(read(beliefs, columns[edge] * LIFT), shifts[edge])
-            odds = belief / read(replies, edge * LIFT)
-            bias = (odds - 1) / (odds + 1)
-            write(scratch, at, odds)
-            write(scratch, at + LIFT, bias)
-            write(scratch, at + 2 * LIFT, before)
+            # The odds without this edge's last reply are zero / one; division is the slow part.
+            reply = read(replies, edge * LIFT)
+            zero, one = belief * (1 - reply), 1 + reply
+            bias = (zero - one) / (zero + one)
+            write(scratch, at, zero)
+            write(scratch, at + LIFT, one)
+            write(scratch, at + 2 * LIFT, bias)
+            write(scratch, at + 3 * LIFT, before)
             before = before * bias
         after = fill(1)
         for edge in range(last - 1, first - 1, -1):
-            at = 3 * LIFT * (edge - first)
-            others = read(scratch, at + 2 * LIFT) * after
-            reply = (1 + others) / (1 - others)
+            at = 4 * LIFT * (edge - first)
+            reply = read(scratch, at + 3 * LIFT) * after
             write(replies, edge * LIFT, reply)
-            belief = read(scratch, at) * reply
+            belief = read(scratch, at) * (1 + reply) / (read(scratch, at + LIFT) * (1 - reply))
             write(beliefs, columns[edge] * LIFT, rotate(belief, LIFT - shifts[edge]))
-            after = after * read(scratch, at + LIFT)
+            after = after * read(scratch, at + 2 * LIFT)
 
     hard = np.empty(len(beliefs) // LIFT, np.uint32)
     for column in range(len(hard)):
         hard[column] = less(read(beliefs, column * LIFT), fill(1))
     failed = 0
-    for row in range(rows):
-        failed += popcount(_row_sum(hard, bounds, columns, shifts, row))
+    for checks in _row_sums(hard, bounds, columns, shifts):
+        failed += popcount(checks)
     return failed

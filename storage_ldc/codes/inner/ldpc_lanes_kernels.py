@@ -117,6 +117,15 @@ def _less(typing: Any, left: Any, right: Any) -> Any:
     return numba.uint32(_LANES, _LANES), build
 
 
+def _to_signs(typing: Any, bits: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        masks = ir.VectorType(_INDEX, LIFT)([1 << z for z in reversed(range(LIFT))])
+        ones = builder.icmp_signed("==", builder.and_(_repeat(builder, *arguments), masks), masks)
+        return builder.select(ones, _VECTOR([-1.0] * LIFT), _VECTOR([1.0] * LIFT))
+
+    return _LANES(numba.uint32), build
+
+
 def _define(operation: Any, instruction: str) -> None:
     def result_type(context: Any) -> Any:
         return lambda left, right: _LANES if _LANES in (left, right) else None
@@ -144,5 +153,7 @@ total: Callable[[Any], Any] = intrinsic(_total)
 from_above: Callable[[Any], Any] = _slide(1)
 from_below: Callable[[Any], Any] = _slide(-1)
 rotate: Callable[[Any, Any], Any] = intrinsic(_rotate)
+# The low 32 bits of a number, highest first, as +1 for a 0 and -1 for a 1.
+to_signs: Callable[[Any], Any] = intrinsic(_to_signs)
 # Bit z of the result compares lane z.
 less: Callable[[Any, Any], Any] = intrinsic(_less)

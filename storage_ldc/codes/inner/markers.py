@@ -12,13 +12,13 @@ from storage_ldc.codes.inner.markers_layout import GROUP, group_data
 from storage_ldc.errors import InputError
 from storage_ldc.types import Bytes, Flags, Ints
 
-# Message bytes to parity bytes, both multiples of 8; part of the stored format. A short word's
-# share of slips varies more, so it gets more parity.
+# Message bytes to parity bytes, both multiples of 8; part of the stored format. The rate is just
+# over 0.72 from 448 bytes on. A shorter word's share of slips varies more, so it gets more parity.
 _PARITY_BYTES = {
-    176: 96, 208: 104, 240: 112, 272: 120, 312: 128, 352: 136, 400: 152, 448: 160,
-    504: 176, 560: 184, 616: 200, 672: 208, 728: 224, 784: 232, 840: 248, 896: 256,
-    952: 272, 1008: 280, 1064: 296, 1128: 304, 1192: 320, 1256: 336, 1328: 344, 1400: 360,
-    1480: 376, 1560: 392, 1648: 408, 1744: 424, 1840: 440, 1944: 464, 2048: 480,
+    176: 48, 208: 56, 240: 64, 272: 72, 312: 80, 352: 88, 400: 96, 448: 104,
+    512: 120, 584: 136, 656: 152, 720: 168, 792: 184, 856: 200, 928: 216, 992: 232,
+    1064: 248, 1128: 264, 1200: 280, 1264: 296, 1336: 312, 1400: 328, 1472: 344, 1536: 360,
+    1608: 376, 1688: 392, 1776: 416, 1864: 432, 1952: 456, 2048: 480,
 }  # fmt: skip
 
 MESSAGE_SIZES = tuple(_PARITY_BYTES)
@@ -30,7 +30,7 @@ _FARTHEST_BIT = 2**60
 
 @dataclass(frozen=True)
 class MarkerCode:
-    """An `InnerCode` for about one slip in 100 bits, at rate 0.72 in its largest size."""
+    """An `InnerCode` for about one slip in 100 bits, at a rate of 0.70 to 0.72."""
 
     message_bytes: int
 

@@ -20,6 +20,7 @@ from storage_ldc.codes.inner.ldpc_lanes_kernels import (
     from_above,
     from_below,
     read,
+    to_signs,
     total,
     write,
 )
@@ -30,23 +31,22 @@ Noise: TypeAlias = tuple[np.float32, np.float32, np.float32]
 
 BAND = LIFT
 
-JUMP = 1e-6
+JUMP = 2e-5
 """The chance, each period, of a jump to any one position in the band, as when a byte is dropped."""
 
 # Weights add up to this at each marker, which keeps a period of mismatches within a float32.
 _SCALE = 2.0**30
 
-_OFF_CENTRE = (np.arange(BAND) - (BAND - 1) / 2).astype(np.float32)
-_BYTE_SIGNS = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)).astype(np.float32)
+OFF_CENTRE = (np.arange(BAND) - (BAND - 1) / 2).astype(np.float32)
 
 
 @kernel
 def read_signs(data: Any, start: int, signs: Any) -> None:
-    """Fill `signs`, whose length is a multiple of 8, from bit `start` of `data` on."""
-    for byte in range(len(signs) // 8):
-        value = bits_at(data, start + 8 * byte) >> np.uint64(56)
-        for bit in range(8):
-            signs[np.uint64(8 * byte + bit)] = _BYTE_SIGNS[np.uint64(8 * np.int64(value) + bit)]
+    """Fill `signs`, whose length is a multiple of 64, from bit `start` of `data` on."""
+    for at in range(0, len(signs), 64):
+        word = bits_at(data, start + at)
+        write(signs, at, to_signs(word >> np.uint64(BAND)))
+        write(signs, at + BAND, to_signs(word))
 
 
 @kernel
@@ -58,7 +58,7 @@ def forward(signs: Any, start: int, biases: Any, noise: Any, weights: Any, bands
     """
     insert, delete, flip = noise
     keep, trust = float32(1) - insert - delete, float32(1) - flip - flip
-    off_centre = read(_OFF_CENTRE.copy(), 0)
+    off_centre = read(OFF_CENTRE.copy(), 0)
     limit = len(signs) - BAND - PERIOD_BITS
     at = start - BAND // 2
     alpha = fill(_SCALE / BAND)
