@@ -147,7 +147,7 @@ class SchulmanZuckerman:
         # When erasures use up the checks, nearly any votes fit some message. Such a message stands
         # only if its word is within the radius of the received bits, as no other word can be.
         spare_votes = ((symbols == votes) & known).sum(axis=1) - self.message_bytes
-        for index in np.flatnonzero(decoded & (spare_votes < _CONVINCING_VOTES)).tolist():
-            word = self._spell(symbols[[index]])[0]
+        doubtful = np.flatnonzero(decoded & (spare_votes < _CONVINCING_VOTES))
+        for index, word in zip(doubtful.tolist(), self._spell(symbols[doubtful]), strict=True):
             decoded[index] = kernels.is_near(word, data, starts[index], ends[index], self.radius)
         return symbols[:, : self.message_bytes] * decoded[:, None], decoded

@@ -36,7 +36,7 @@ class ReedMuller(OuterCode):
     The lines through a point share no other point, so `radius` errors or erasures spoil at most an
     eighth of them. Even if they are all placed to make lines lie about that one point, the answer
     is wrong with chance at most 7 ** -votes. Scattered damage, far beyond the radius too, gives the
-    right symbol or None.
+    right symbol or None, except in codes so short that their few lines can agree by chance.
     """
 
     def __init__(self, order: int, variables: int, degree: int, votes: int | None = None) -> None:
