@@ -69,7 +69,13 @@ class Channel:
 
 def blind(plan: Callable[[Target], Sequence[Damage]]) -> Planner:
     """The planner of a channel that needs only the blob's length. It may block."""
-    return partial(asyncio.to_thread, plan)
+    return partial(_in_thread, plan)
+
+
+async def _in_thread(
+    plan: Callable[[Target], Sequence[Damage]], target: Target
+) -> Sequence[Damage]:
+    return await asyncio.to_thread(plan, target)
 
 
 async def plan_adversary(adversary: Adversary, target: Target) -> Sequence[Damage]:
@@ -104,7 +110,7 @@ async def plan_damage(
     if bits > MAX_BITS:
         raise InputError(f"a blob of {size} bytes is over the channels' limit of 1PiB")
     for place, channel in enumerate(channels):
-        key = draw(draw(seed, 0), place)
+        key = draw(draw(int(seed), 0), place)
         for stage in await channel.plan(
             Target(channel.spec, channel.values, bits, key, backend, moved, storage_options)
         ):

@@ -1,4 +1,7 @@
-"""Random variables from the counter-based hash of `hashing`, each in bounded time."""
+"""Random variables from the counter-based hash of `hashing`, each in bounded time.
+
+Callers wrap a constant index in `np.int64`, or numba would compile `draw` again for each one.
+"""
 
 import math
 from typing import Any
@@ -18,7 +21,7 @@ _EXACT = 256
 
 
 @kernel
-def draw(key: int, index: int) -> Any:
+def draw(key: Any, index: Any) -> Any:
     """`hashing.draw`, on signed words."""
     word = np.uint64(key) + np.uint64(index + 1) * _GOLDEN
     word = (word ^ word >> np.uint64(30)) * _FIRST_MIX
@@ -27,7 +30,7 @@ def draw(key: int, index: int) -> Any:
 
 
 @kernel
-def uniform(key: int, index: int) -> Any:
+def uniform(key: Any, index: Any) -> Any:
     return ((draw(key, index) >> 12 & (2**52 - 1)) + 0.5) * 2.0**-52
 
 

@@ -155,7 +155,8 @@ def walk(root: Ints, unit_bits: int, by_rank: bool, start: int, end: int, table:
     stack = np.empty((_DEPTH, FIELDS), np.int64)
     for field in range(FIELDS):
         stack[0, field] = root[field]
-    node = rows = drift = np.int64(0)
+    zero: Any = np.int64(0)  # a literal would make numba compile the callees twice
+    node = rows = drift = zero
     while node >= 0:
         units, output, edits = _measure(stack, node)
         low = stack[node, RANK if by_rank else OUTPUT]

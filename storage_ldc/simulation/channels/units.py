@@ -19,7 +19,7 @@ _BYTES = {"": 1, "byte": 1, "bytes": 1} | {
     for power, prefix in enumerate(_PREFIXES, 1)
     for suffix, base in [("", 1024), ("iB", 1024), ("B", 1000)]
 }
-_SECONDS = {"s": 1, "ms": Fraction(1, 10**3), "us": Fraction(1, 10**6)}
+_SECONDS = {"s": Fraction(1), "ms": Fraction(1, 10**3), "us": Fraction(1, 10**6)}
 
 
 @dataclass(frozen=True)
