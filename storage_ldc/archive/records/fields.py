@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections.abc import Sequence
 from functools import cache
 
 from storage_ldc.archive.records.manifest import Dialect
@@ -79,13 +80,15 @@ def distinct_names(names: Sequence[str]) -> list[str]:
     return result
 
 
-def matching(wanted: str, names: Iterable[str]) -> list[int]:
+def matching(wanted: str, names: Sequence[str]) -> list[int]:
     """Where `wanted` is among the names: exactly, or else ignoring case and outer spaces."""
-    names = list(names)
-    folded = wanted.strip().casefold()
     return [at for at, name in enumerate(names) if name == wanted] or [
-        at for at, name in enumerate(names) if name.strip().casefold() == folded
+        at for at, name in enumerate(names) if _folded(name) == _folded(wanted)
     ]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).strip().casefold()
 
 
 def listed(names: Sequence[str]) -> str:

@@ -171,18 +171,25 @@ def _guess_delimiter(rows: CsvRows, data: bytes, usual: str) -> str:
         needed = 1 if mark == usual else len(sample) if usual == "\t" else (len(sample) + 1) // 2
         width, agreeing = _usual_width(split)
         if len(split) >= needed and (len(split), agreeing) > best_score:
-            padded = all(_is_padded(row.raw, mark) for row in split if len(row.fields) == width)
+            padded = _is_padded([row.raw for row in split if len(row.fields) == width], mark)
             best, best_score = mark + " " * padded, (len(split), agreeing)
     return best
 
 
-def _is_padded(raw: str, mark: str) -> bool:
-    """Whether a space follows each delimiter, other than those of empty fields."""
-    fields = [field for field in re.sub('"[^"]*"', "x", raw).split(mark)[1:] if field]
+def _is_padded(raws: list[str], mark: str) -> bool:
+    """Whether a space follows every delimiter, leaving aside empty and quoted fields."""
+    fields = [
+        field for raw in raws for field in re.sub('"[^"]*"', "", raw).split(mark)[1:] if field
+    ]
     return bool(fields) and all(field.startswith(" ") for field in fields)
 
 
 def _guess_header(sample: list[_Row], key: str | None, notes: list[str]) -> _Row:
+    if sample[0].raw.startswith("```"):
+        raise InputError(
+            f"line {sample[0].line} opens a Markdown code fence: remove both of its lines, "
+            "or pass --header with the header's line"
+        )
     at = _title_rows(sample)
     if key and not matching(key, distinct_names(sample[at].fields)):
         top = enumerate(sample[:_TITLE_ROWS])

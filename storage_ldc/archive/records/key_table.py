@@ -15,8 +15,10 @@ from storage_ldc.types import Ints, Progress
 
 RUN_KEYS = 1 << 19  # the keys in memory at once
 BUCKET_KEYS = 160  # on average; the fullest bucket of millions is then about a kilobyte
-_MAX_PARTS = 1 << 12
+_MAX_PARTS = 1 << 12  # memory is flat up to this many times RUN_KEYS
+# Chance reaches neither of these; keys chosen for their hashes could.
 _MAX_SALT = 127
+_MAX_BUCKET_KEYS = 1024
 _ENTRY = np.dtype([("high", "u4"), ("low", "u8"), ("number", "i8")])
 _DIGEST = np.dtype([("high", ">u4"), ("unused", ">u4"), ("low", ">u8")])
 
@@ -97,6 +99,7 @@ def _refuse_repeats(entries: _Entries) -> None:
 
 def _pages(entries: _Entries, buckets: Ints, count: int, width: int) -> Iterator[bytes]:
     """The `count` buckets, each with the least salt that tells its keys apart."""
+    sizes = np.bincount(buckets, minlength=count)
     salts, lows = np.zeros(count, np.uint64), entries["low"]
     labels, unsettled = np.empty(len(entries), np.int64), np.arange(len(entries))
     while len(unsettled):
@@ -108,7 +111,7 @@ def _pages(entries: _Entries, buckets: Ints, count: int, width: int) -> Iterator
         clashing = np.zeros(count, np.bool_)
         clashing[ordered[1:][ordered[1:] == ordered[:-1]] >> 16] = True
         salts += clashing
-        if salts.max() > _MAX_SALT:
+        if salts.max() > _MAX_SALT or sizes.max() > _MAX_BUCKET_KEYS:
             raise InputError("these keys are made to collide in the key table: leave out --key")
         unsettled = unsettled[clashing[among]]
 
@@ -116,9 +119,7 @@ def _pages(entries: _Entries, buckets: Ints, count: int, width: int) -> Iterator
     stored = (labels[order] & 0xFFFF).astype("<u2").tobytes()
     numbers = entries["number"][order].astype("<u8").view(np.uint8).reshape(-1, 8)[:, :width]
     packed, start = numbers.tobytes(), 0
-    for salt, size in zip(
-        salts.tolist(), np.bincount(buckets, minlength=count).tolist(), strict=True
-    ):
+    for salt, size in zip(salts.tolist(), sizes.tolist(), strict=True):
         end = start + size
         yield pack(salt, size) + stored[2 * start : 2 * end] + packed[width * start : width * end]
         start = end

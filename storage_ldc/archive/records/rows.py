@@ -29,7 +29,10 @@ from storage_ldc.types import Bytes, Ints
 MAX_RECORD_BYTES = 1 << 27  # a record is checked whole, in memory
 MAX_DEPTH = 512  # of JSON values; Python's parser must be able to read any record
 BATCH_RECORDS = 1 << 16
-AS_LINES = "--records lines to store the file as plain lines"
+# These bound the memory for a record whose key field the kernel did not find as spelled.
+_PARSED_WHOLE_BYTES = 1 << 20
+_MAX_SEARCHED_FIELDS = 1 << 19
+_AS_LINES = "--records lines to store the file as plain lines"
 
 
 @dataclass(frozen=True)
@@ -154,7 +157,7 @@ class CsvRows(Rows):
     def _too_long(self, line: int) -> InputError:
         return InputError(
             f"the row on line {line} is longer than {MAX_RECORD_BYTES >> 20} MiB, perhaps through "
-            f"a quote that is never closed: close it, or pass --no-quotes, or {AS_LINES}"
+            f"a quote that is never closed: close it, or pass --no-quotes, or {_AS_LINES}"
         )
 
     def keys(self, batch: Batch) -> list[bytes]:
@@ -184,29 +187,40 @@ class JsonRows(Rows):
     def _fault(self, units: Bytes, row: Ints) -> InputError:
         if row[STATUS] == kernels.TOO_DEEP:
             return InputError(
-                f"line {row[LINE]} nests JSON more than {MAX_DEPTH} deep: pass {AS_LINES}"
+                f"line {row[LINE]} nests JSON more than {MAX_DEPTH} deep: pass {_AS_LINES}"
             )
         rest = units[row[DETAIL] : row[END]][:24].tobytes().decode(errors="replace").rstrip("\r\n")
         where = f"from {shown(rest)} on" if rest else "it ends before its value does"
         return InputError(
             f"line {row[LINE]} is not valid JSON ({where}): give each line one whole value, or "
-            f"pass {AS_LINES}"
+            f"pass {_AS_LINES}"
         )
 
     def _too_long(self, line: int) -> InputError:
         return InputError(
             f"line {line} is longer than {MAX_RECORD_BYTES >> 20} MiB, the limit for a JSON "
-            f"record: pass {AS_LINES}"
+            f"record: pass {_AS_LINES}"
         )
 
     def member(self, batch: Batch, row: int) -> tuple[str, str]:
         """The name and the text of a record's key field, found by parsing the record."""
+        record = batch.record(row)
         try:
-            return json_member(decoded(batch.record(row), self.dialect), self.key)
+            if len(record) > _PARSED_WHOLE_BYTES:
+                record = self._top_level(record)
+            return json_member(decoded(record, self.dialect), self.key)
         except InputError as error:
             raise InputError(
                 f"line {batch.rows[LINE, row]} {error}: give it a key, or pass another --key"
             ) from None
+
+    def _top_level(self, record: bytes) -> bytes:
+        """The record with its nested values emptied: parsed, they can take 30 times their size."""
+        units = self.text.units(record)
+        keep = np.empty(len(units), np.bool_)
+        if kernels.mark_top_level(units, keep) > _MAX_SEARCHED_FIELDS:
+            raise InputError(f"has too many fields to search for one like {shown(self.key)}")
+        return np.frombuffer(record, f"u{self.text.unit_bytes}")[keep].tobytes()
 
     def keys(self, batch: Batch) -> list[bytes]:
         keys, status = self._raw_keys(batch), batch.rows[STATUS]

@@ -6,7 +6,7 @@ go on beyond `units`. `newline` is an index into `options.NEWLINES`.
 """
 
 from storage_ldc.jit import kernel
-from storage_ldc.types import Bytes, Ints
+from storage_ldc.types import Bytes, Flags, Ints
 
 # What `rows` holds. DETAIL is a CSV row's number of fields, or the place of a fault.
 START, END, LINE, KEY_START, KEY_END, STATUS, DETAIL = range(7)
@@ -214,6 +214,30 @@ def _check_json(units: Bytes, i: int, end: int, name: Bytes, stack: Bytes) -> tu
     if depth or expect != _AFTER:
         return BAD_JSON, end, 0
     return KEY_UNSURE if unsure else status, key_start, key_end
+
+
+@kernel
+def mark_top_level(units: Bytes, keep: Flags) -> int:
+    """Mark the units of valid JSON that remain once all but an outermost object are emptied.
+
+    Return the number of that object's members.
+    """
+    hidden = members = 0
+    inside = quoted = escaped = False
+    for i in range(len(units)):
+        unit, before = units[i], hidden
+        if quoted:
+            quoted, escaped = escaped or unit != _QUOTE, unit == _BACKSLASH and not escaped
+        elif unit == _QUOTE:
+            quoted = True
+        elif unit | 32 == _OPEN_OBJECT:
+            hidden, inside = hidden + (inside or unit == _OPEN_ARRAY), True
+        elif unit | 32 == _CLOSE_OBJECT:
+            hidden = max(hidden - 1, 0)
+        elif unit == _COLON_MARK and not hidden:
+            members += 1
+        keep[i] = min(before, hidden) == 0
+    return members
 
 
 @kernel

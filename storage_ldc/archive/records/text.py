@@ -38,10 +38,10 @@ class Text:
 
     def units(self, data: bytes) -> Bytes:
         """One byte for each code unit: itself if ASCII, else 128 or more."""
-        wide = np.frombuffer(data, _UNITS.get(self.encoding, "u1"), len(data) // self.unit_bytes)
         if self.unit_bytes == 1:
-            return wide
-        narrow = np.minimum(wide, 255, out=np.empty(len(wide), np.uint8), casting="unsafe")
+            return np.frombuffer(data, np.uint8)
+        wide = np.frombuffer(data, _UNITS[self.encoding], len(data) // self.unit_bytes)
+        narrow: Bytes = np.minimum(wide, 255, out=np.empty(len(wide), np.uint8), casting="unsafe")
         narrow.flags.writeable = False  # like the other case, so that kernels compile once
         return narrow
 
