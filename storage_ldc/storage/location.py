@@ -20,7 +20,8 @@ from storage_ldc.storage.files import open_error, temp_space_errors
 _URL = re.compile(r"(?:[A-Za-z][\w+.-]*::)*[A-Za-z][\w+.-]+://")
 # The second form is a password with a slash in it, as AWS secrets have; it is not host:port/.
 _USERINFO = re.compile(r"(?<=://)(?:[^/]*|[^/:@\[]*:(?!\d+(?:/|$))[^@]*)@")
-_QUERY = re.compile(r"\?.*?(?=::[\w+.-]+://|$)", re.DOTALL)
+_QUERY = re.compile(r"\?.*", re.DOTALL)
+_LINK = re.compile(r"::(?=[\w+.-]+://)")
 _SECRET_OPTION = re.compile(r"key|secret|token|pass|auth|cred|cookie|sig|connection", re.IGNORECASE)
 _ALIASES = {"s3a": "s3", "local": "file"}
 
@@ -98,10 +99,11 @@ class Location:
     def describe(self, error: BaseException) -> str:
         """One line on another library's exception, with this location's credentials taken out."""
         secrets = list(_secret_options(self.options))
-        for userinfo in _USERINFO.findall(self.url):
-            secrets += [userinfo, *userinfo[:-1].split(":", 1)]
-        for query in _QUERY.findall(self.url):
-            secrets += [query, *(pair.partition("=")[2] for pair in query.split("&"))]
+        for link in _LINK.split(self.url):
+            for userinfo in _USERINFO.findall(link):
+                secrets += [userinfo, *userinfo[:-1].split(":", 1)]
+            for query in _QUERY.findall(link):
+                secrets += [query, *(pair.partition("=")[2] for pair in query.split("&"))]
         text = str(error)
         for secret in sorted({*secrets, *map(unquote, secrets)}, key=len, reverse=True):
             if len(secret) > 3:
@@ -146,14 +148,14 @@ def _split(url: str) -> tuple[str, str]:
     match = _URL.match(url)
     if match is None:
         return "file", url
-    if "::" in match[0] or re.search(r"::[\w+.-]+://", url):
+    if "::" in match[0] or _LINK.search(url):
         return "chain", url
     protocol = match[0][:-3].lower()
     return _ALIASES.get(protocol, protocol), url[match.end() :]
 
 
 def _redact(url: str) -> str:
-    return _QUERY.sub("", _USERINFO.sub("", url))
+    return "::".join(_QUERY.sub("", _USERINFO.sub("", link)) for link in _LINK.split(url))
 
 
 def _secret_options(options: Mapping[str, Any]) -> Iterator[str]:
@@ -168,7 +170,7 @@ def _innermost(location: Location) -> Location:
     """The stored object at the end of a chain such as `ldc::s3://bucket/key`."""
     if location.protocol != "chain":
         return location
-    inner = Location(re.split(r"::(?=[\w+.-]+://)", location.url)[-1])
+    inner = Location(_LINK.split(location.url)[-1])
     return Location(inner.url, location.options.get(inner.protocol))
 
 

@@ -8,12 +8,21 @@ from storage_ldc.errors import Error, InputError, NotFoundError, StorageError, m
 from storage_ldc.storage.backends import Reply, TransientError
 from storage_ldc.storage.files import is_a_folder
 from storage_ldc.storage.location import Location
-from storage_ldc.storage.replies import past_the_end, read_reply, seconds, status_error
+from storage_ldc.storage.replies import (
+    CONNECT_SECONDS,
+    SILENCE_SECONDS,
+    past_the_end,
+    read_reply,
+    seconds,
+    status_error,
+)
 
 try:
     import aiohttp
     from aiobotocore.httpsession import AIOHTTPSession
+    from aiobotocore.session import AioSession
     from botocore import exceptions as boto
+    from botocore.loaders import create_loader
     from botocore.parsers import ResponseParserError
     from s3fs import S3FileSystem
 except ImportError:
@@ -26,6 +35,8 @@ _DEFAULT_CONFIG = {
     "request_checksum_calculation": "when_required",
     "response_checksum_validation": "when_required",
 }
+# Shared, so that only a process's first client parses the description of the S3 API.
+_LOADER = create_loader()
 _TRANSIENT_CODES = ("RequestTimeout", "SlowDown", "InternalError", "XAmzContentSHA256Mismatch")
 _TRANSIENT = (
     boto.ConnectionError,
@@ -52,7 +63,7 @@ class S3Object:
     because s3fs retries on its own and hides the reply's headers.
     """
 
-    def __init__(self, location: Location) -> None:
+    def __init__(self, location: Location, timeout: float = SILENCE_SECONDS) -> None:
         self.name = location.name
         self._location = location
         path = location.url.partition("://")[2]
@@ -62,16 +73,20 @@ class S3Object:
                 "and secret, or in the environment"
             )
         options = {"version_aware": "?versionId=" in path, **location.options}
-        timeout = options.pop("timeout", None)
+        timeout = seconds(options.pop("timeout", timeout))
         with self.errors():
             fs = S3FileSystem(**{**options, "asynchronous": True, "skip_instance_cache": True})
             fs.config_kwargs = {
                 **_DEFAULT_CONFIG,
-                **({} if timeout is None else {"read_timeout": seconds(timeout)}),
+                "connect_timeout": CONNECT_SECONDS,
+                "read_timeout": timeout,
                 **fs.config_kwargs,
                 "retries": {"total_max_attempts": 1},
                 "http_session_cls": _SingleAttemptSession,
             }
+            if fs.session is None:
+                fs.session = AioSession(**fs.kwargs)
+                fs.session.register_component("data_loader", _LOADER)
             self._bucket, key, version = fs.split_path(path)
         if not key or key.endswith("/"):
             raise is_a_folder(self.name)

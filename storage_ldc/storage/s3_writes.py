@@ -13,6 +13,7 @@ from storage_ldc.storage.files import ScratchFile, byte_view
 from storage_ldc.storage.location import Location
 from storage_ldc.storage.loop import for_each, run
 from storage_ldc.storage.ranges import split
+from storage_ldc.storage.replies import SILENCE_SECONDS
 from storage_ldc.storage.retry import DEFAULT_RETRY
 from storage_ldc.storage.s3 import S3Object
 from storage_ldc.storage.sinks import PieceFile, Receipt
@@ -26,6 +27,8 @@ MAX_PARTS = 10_000
 _USUAL_PART_BYTES = 16 << 20
 """Small enough to send again cheaply, large enough to hide the cost of a request."""
 _PARTS_IN_FLIGHT = 4
+_UPLOAD_SILENCE_SECONDS = 300.0
+"""Joining the parts can take minutes, and some servers hold a part until those before it come."""
 
 
 @dataclass(frozen=True)
@@ -80,9 +83,11 @@ class _Body(io.RawIOBase):
 class _Upload:
     """The calls of one upload, with retries. Closing aborts an upload that was begun here."""
 
-    def __init__(self, location: Location, upload_id: str = "") -> None:
+    def __init__(
+        self, location: Location, upload_id: str = "", timeout: float = _UPLOAD_SILENCE_SECONDS
+    ) -> None:
         self.id = upload_id
-        self._object = S3Object(location)
+        self._object = S3Object(location, timeout)
         self._abort = False
 
     def exists(self, look_for_key: bool) -> bool:
@@ -157,7 +162,7 @@ class _Upload:
 
 def exists(location: Location, look_for_key: bool) -> bool:
     """Whether the key is looked for and found. Raises if its bucket does not exist."""
-    with closing(_Upload(location)) as upload:
+    with closing(_Upload(location, timeout=SILENCE_SECONDS)) as upload:
         return upload.exists(look_for_key)
 
 
