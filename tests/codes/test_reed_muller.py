@@ -6,7 +6,7 @@ import pytest
 
 from storage_ldc.codes.fields import field
 from storage_ldc.codes.outer.base import run_decoding
-from storage_ldc.codes.outer.reed_muller import MAX_MESSAGE_BITS, ReedMuller, reed_muller_for
+from storage_ldc.codes.outer.reed_muller import SHAPES, ReedMuller, top_degree
 from storage_ldc.errors import InputError
 from tests.codes import outer_checks
 from tests.codes.outer_checks import damage, random_codeword, random_symbols, run_counted
@@ -128,18 +128,14 @@ def test_solve_clears_a_square_that_no_row_or_column_can():
     assert code.solve(received, known).all() and np.array_equal(received, word)
 
 
-@pytest.mark.parametrize("bits", [0, 220, 221, 1051, 4681, 17600, 21022, 95481, MAX_MESSAGE_BITS])
-def test_the_chosen_code_is_the_shortest_that_holds_the_message(bits):
-    code = reed_muller_for(bits)
-    lengths = [
-        1 << log * variables
-        for log in range(4, 9)
-        for variables in range(2, 24 // log + 1)
-        if math.comb((3 << log) // 5 + variables, variables) * log >= bits
-    ]
-    assert code.n == min(lengths)
-    assert code.k * code.symbol_bits >= bits
-    assert code.radius >= code.n // 60
+def test_no_other_shape_holds_more_at_the_same_length():
+    def bits(order, variables):
+        return math.comb(top_degree(order) + variables, variables) * math.log2(order)
+
+    for log in range(4, 9):
+        for variables in range(2, 24 // log + 1):
+            no_longer = [shape for shape in SHAPES if shape[0] ** shape[1] <= 1 << log * variables]
+            assert max(bits(*shape) for shape in no_longer) >= bits(1 << log, variables)
 
 
 @pytest.mark.parametrize(
@@ -152,7 +148,6 @@ def test_the_chosen_code_is_the_shortest_that_holds_the_message(bits):
         (lambda: ReedMuller(16, 2, 9, votes=10), "votes must be from 1 to 9"),
         (lambda: ReedMuller(4, 2, 1).encode(np.full((3, 1), 4, np.uint8)), "below 4"),
         (lambda: next(ReedMuller(4, 2, 1).correct(16, None)), "position must be .* not 16"),
-        (lambda: reed_muller_for(MAX_MESSAGE_BITS + 1), f"{MAX_MESSAGE_BITS:,}"),
     ],
 )
 def test_bad_arguments_are_refused(call, message):

@@ -90,7 +90,9 @@ def find_borders(
             origins[segment, best] = best
             first = last = best
             continue
-        lowest, highest = (0, STATES - 1) if wide else (max(first - 3, 0), min(last + 3, STATES - 1))
+        lowest, highest = (
+            (0, STATES - 1) if wide else (max(first - 3, 0), min(last + 3, STATES - 1))
+        )
         for state in range(lowest, highest + 1):
             then[state] = now[best] + _GARBLE + _jump_cost(state - best)
             origins[segment, state] = best

@@ -164,7 +164,8 @@ def _mend(
         if rank == parity:  # nothing is left to check a guess against
             return False
         count = 0
-        for segment in order:
+        for place in range(segments):
+            segment = order[place]
             span[rank, :parity] = columns[segment]
             if _reduce(span, span_pivots, rank, parity, parity, product) < 0:
                 basis[count] = 0
@@ -192,7 +193,7 @@ def _mend(
 
 @kernel
 def _reduce(basis: Bytes, pivots: Ints, rank: int, lead: int, width: int, product: Bytes) -> int:
-    """Reduce row `rank` by the rows above; return its first non-zero among `lead` entries, or -1."""
+    """Reduce row `rank` by the rows above; return its first non-zero before `lead`, or -1."""
     for row in range(rank):
         factor = basis[rank, pivots[row]]
         if factor:

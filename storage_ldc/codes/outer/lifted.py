@@ -72,7 +72,9 @@ class Lifted(OuterCode):
             chance = risk().copy()
             chance[list(values)] = 0
             chance[list(lost)] = 1
-            options = [(g, line) for g in goals for line in through[g].tolist() if line not in tried]
+            options = [
+                (g, line) for g in goals for line in through[g].tolist() if line not in tried
+            ]
             if not options:
                 break
             holes_expected = chance[lines[[line for _, line in options]]].sum(axis=1)
@@ -107,8 +109,8 @@ class Lifted(OuterCode):
     def mend(self, word: Bytes, known: Flags) -> Flags:
         """Erase each symbol that most of its complete lines contradict, then solve."""
         lines, through = _geometry(self.order)
-        complete = known[lines].all(axis=1)
-        broken = complete & [np.bitwise_xor.reduce(word[line]).any() for line in lines]
+        complete = np.asarray(known[lines].all(axis=1))
+        broken = complete & np.array([np.bitwise_xor.reduce(word[line]).any() for line in lines])
         outvoted = 2 * broken[through].sum(axis=1) > complete[through].sum(axis=1)
         return self.solve(word, known & ~outvoted)
 

@@ -30,7 +30,7 @@ class ReedMuller(OuterCode):
 
     On any line such a polynomial is a Reed-Solomon word. `correct` decodes uniformly random lines
     through the wanted point, which it never reads, until one value leads all others together by
-    `votes` lines. `votes=1` is the textbook corrector. The default is 2, and more in small fields,
+    `votes` lines. `votes=1` is the textbook corrector. The default is 4, and more in small fields,
     where one line proves little.
 
     The lines through a point share no other point, so `radius` errors or erasures spoil at most an
@@ -65,7 +65,7 @@ class ReedMuller(OuterCode):
         most = (lines + 1) // 2
         if votes is None:
             proof_bits = self.symbol_bits * (self._spare + 1)
-            votes = min(max(2, math.ceil(2 * _SPARE_BITS / proof_bits)), most)
+            votes = min(max(4, math.ceil(2 * _SPARE_BITS / proof_bits)), most)
         if not 1 <= votes <= most:
             raise InputError(f"votes must be from 1 to {most}, half of the lines, not {votes}")
         self.votes = votes
@@ -197,32 +197,10 @@ class ReedMuller(OuterCode):
         known[lines[decoded]] = True
 
 
-def _capacity(order: int, variables: int, degree: int) -> int:
-    return math.comb(degree + variables, variables) * (order.bit_length() - 1)
-
-
-def _top_degree(order: int) -> int:
-    # Above this, a line has too few checks for a useful radius.
+def top_degree(order: int) -> int:
+    """Above this, a line has too few checks for a useful radius."""
     return order * 3 // 5
 
 
-# (order, variables) by length. Every other shape holds less than one of these that is no longer.
-_SHAPES = ((16, 2), (32, 2), (64, 2), (128, 2), (256, 2), (128, 3), (256, 3))
-
-MAX_MESSAGE_BITS = _capacity(*_SHAPES[-1], _top_degree(_SHAPES[-1][0]))
-"""The longest message that `reed_muller_for` accepts."""
-
-
-def reed_muller_for(message_bits: int) -> ReedMuller:
-    """The shortest code with a useful radius that holds the bits in one lane."""
-    if not 0 <= message_bits <= MAX_MESSAGE_BITS:
-        raise InputError(
-            f"message_bits must be from 0 to {MAX_MESSAGE_BITS:,}, the most that one Reed-Muller "
-            f"codeword holds, not {message_bits:,}"
-        )
-    return next(
-        ReedMuller(order, variables, degree)
-        for order, variables in _SHAPES
-        for degree in range(1, _top_degree(order) + 1)
-        if _capacity(order, variables, degree) >= message_bits
-    )
+SHAPES = ((16, 2), (32, 2), (64, 2), (128, 2), (256, 2), (128, 3), (256, 3))
+"""(order, variables) by length. Any other shape holds less than one of these that is no longer."""

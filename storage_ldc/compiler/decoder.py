@@ -1,0 +1,193 @@
+"""The paper's LDC decoder and LCC decoder."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from storage_ldc.codes.outer.base import Decoding
+from storage_ldc.compiler.blocks import BlockCode
+from storage_ldc.compiler.oracle import Oracle
+from storage_ldc.compiler.outer_word import OuterWord
+from storage_ldc.compiler.scan import MappedLocator
+from storage_ldc.types import Bytes, Range
+
+# Bounds on the memory of outer decoders that run in step.
+_STEP_BYTES = 48 << 20
+_REPAIRS_IN_STEP = 128
+# A longer codeword is read whole only once a scan has made that cheap.
+_SEARCHED_POSITIONS = 4096
+
+_Needs = dict[int, set[int]]
+"""For each wanted block, the symbols wanted in it, counted from its first."""
+
+
+class LocalDecoder:
+    """Recovers parts of the message, or of the undamaged word, from the received word.
+
+    With `smooth` every symbol comes from the outer code's local decoder, as in the paper. Without
+    it a block that is found is believed, and only lost ones are repaired. When local means fail,
+    it reads the whole outer codeword, and at last the whole word if that is within `scan_bytes`.
+    """
+
+    def __init__(
+        self,
+        word: OuterWord,
+        code: BlockCode,
+        oracle: Oracle,
+        *,
+        smooth: bool,
+        seed: int,
+        scan_bytes: int,
+    ) -> None:
+        self._word = word
+        self._layout = word.layout
+        self._code = code
+        self._oracle = oracle
+        self._smooth = smooth
+        self._seed = seed
+        self.may_scan = oracle.bits <= 8 * scan_bytes
+        self._scanning = asyncio.Lock()
+
+    async def decode(self, ranges: Sequence[Range]) -> list[bytes | None]:
+        """The LDC decoder: ranges of the message, each inside one span; None where it fails."""
+        layout = self._layout
+        size, tau = layout.payload_bytes, layout.block_symbols
+        symbol_bits = 8 * size // tau
+        needs: _Needs = defaultdict(set)
+        plans = []
+        for start, end in ranges:
+            span, offset = divmod(start, layout.span_bytes)
+            first = span * layout.span_blocks + offset // size
+            left, right = offset % size, offset % size + end - start
+            numbers = range(first, first + -(-right // size))
+            for index, number in enumerate(numbers):
+                low, high = max(left - index * size, 0), min(right - index * size, size)
+                needs[number].update(range(8 * low // symbol_bits, -(-8 * high // symbol_bits)))
+            plans.append((numbers, left, right))
+        payloads = await self._recover(needs)
+        return [
+            b"".join([payloads[number].tobytes() for number in numbers])[left:right]
+            if all(number in payloads for number in numbers)
+            else None
+            for numbers, left, right in plans
+        ]
+
+    async def correct(self, start: int, end: int) -> Bytes | None:
+        """The LCC decoder: bits start:end of the undamaged word, one in each byte, or None."""
+        size, buffer = self._code.block_bits, self._code.buffer_bits
+        first, stop = start // size, -(-end // size)
+        # Bits of a buffer are zero and need no query.
+        numbers = range((start + buffer) // size, -(-(end - buffer) // size))
+        symbols = set(range(self._layout.block_symbols))
+        payloads = await self._recover(dict.fromkeys(numbers, symbols))
+        if any(number not in payloads for number in numbers):
+            return None
+        blocks = np.zeros((stop - first, self._code.block_bytes), np.uint8)
+        if numbers:
+            blocks[numbers.start - first : numbers.stop - first] = self._code.encode(
+                np.array(numbers), np.stack([payloads[number] for number in numbers])
+            )
+        return np.unpackbits(blocks)[start - first * size : end - first * size]
+
+    async def _recover(self, needs: _Needs) -> dict[int, Bytes]:
+        """Payloads in which at least the needed symbols are right."""
+        scanned = self._scanned
+        payloads = await self._attempt(needs)
+        if len(payloads) < len(needs) and self.may_scan and not scanned:
+            async with self._scanning:
+                if not self._scanned:
+                    self._word.locator = await MappedLocator.scan(self._code, self._oracle)
+            payloads |= await self._attempt(_without(needs, payloads))
+        return payloads
+
+    @property
+    def _scanned(self) -> bool:
+        return isinstance(self._word.locator, MappedLocator)
+
+    async def _attempt(self, needs: _Needs) -> dict[int, Bytes]:
+        payloads: dict[int, Bytes] = {}
+        if not self._smooth:
+            self._oracle.stats.outer_queries += sum(map(len, needs.values()))
+            payloads = await self._word.blocks(needs)
+        if len(payloads) < len(needs):
+            payloads |= await self._decode_locally(_without(needs, payloads))
+            payloads |= await self._decode_whole_codewords(_without(needs, payloads))
+        if len(payloads) < len(needs) and not self._smooth and not self.may_scan:
+            payloads |= await self._word.blocks(_without(needs, payloads), insist=True)
+        return payloads
+
+    async def _decode_locally(self, needs: _Needs) -> dict[int, Bytes]:
+        """Run the outer code's local decoder for each needed symbol."""
+        layout, outer, tau = self._layout, self._layout.outer, self._layout.block_symbols
+        tasks = []
+        for codeword, numbers in self._by_codeword(needs).items():
+            wanted = [(number, s) for number in numbers for s in sorted(needs[number])]
+            wanted = [(n, s) for n, s in wanted if layout.place(n)[1] * tau + s < outer.n]
+            # That many repairs, of about sqrt(n) queries each, would read most of the codeword.
+            crowded = len(wanted) > 8 and 4 * len(wanted) ** 2 > outer.n
+            if self._smooth or not crowded or not self._may_read_whole:
+                tasks += [(number, symbol, codeword) for number, symbol in wanted]
+        step = max(1, _STEP_BYTES // (outer.locality * max(layout.payload_bytes, 64)))
+        if not self._smooth:
+            # Neighbouring blocks have neighbouring repair groups, whose reads then merge.
+            step, tasks = max(step, _REPAIRS_IN_STEP), sorted(tasks)
+        symbols = {number: np.zeros((tau, layout.lanes), np.uint8) for number, _, _ in tasks}
+        failed = set()
+        for at in range(0, len(tasks), step):
+            batch = tasks[at : at + step]
+            results = await self._word.run([(task[2], self._decoding(*task)) for task in batch])
+            for (number, symbol, _), result in zip(batch, results, strict=True):
+                if result is None:
+                    failed.add(number)
+                else:
+                    symbols[number][symbol] = result
+        payloads = {
+            n: layout.to_payloads(rows)[0] for n, rows in symbols.items() if n not in failed
+        }
+        if not self._smooth:
+            self._word.remember({n: row for n, row in payloads.items() if len(needs[n]) == tau})
+        return payloads
+
+    def _decoding(self, number: int, symbol: int, codeword: int) -> Decoding:
+        outer = self._layout.outer
+        position = self._layout.place(number)[1] * self._layout.block_symbols + symbol
+        if self._smooth:
+            return outer.correct(position, self._coins)
+        return outer.repair(position, self._coins, partial(self._word.risk, codeword))
+
+    @cached_property
+    def _coins(self) -> "np.random.Generator":
+        return np.random.default_rng(self._seed)
+
+    @property
+    def _may_read_whole(self) -> bool:
+        return self._scanned or self._layout.positions <= _SEARCHED_POSITIONS
+
+    async def _decode_whole_codewords(self, needs: _Needs) -> dict[int, Bytes]:
+        layout = self._layout
+        payloads: dict[int, Bytes] = {}
+        for codeword, numbers in self._by_codeword(needs).items() if self._may_read_whole else ():
+            blocks, known = await self._word.whole(codeword)
+            blocks, known = layout.restore(blocks, known, trust=not self._smooth)
+            positions = {number: layout.place(number)[1] for number in numbers}
+            if max(positions.values()) >= layout.data_positions:
+                data = slice(layout.data_positions)
+                if known[data].all():
+                    blocks, known[:] = layout.encode(blocks[data, None])[:, 0], True
+                elif self._smooth:
+                    known[data.stop :] = False  # parity was not mended
+            payloads |= {n: blocks[at].copy() for n, at in positions.items() if known[at]}
+        return payloads
+
+    def _by_codeword(self, needs: _Needs) -> dict[int, list[int]]:
+        groups = defaultdict(list)
+        for number in needs:
+            groups[self._layout.place(number)[0]].append(number)
+        return groups
+
+
+def _without(needs: _Needs, payloads: dict[int, Bytes]) -> _Needs:
+    return {number: symbols for number, symbols in needs.items() if number not in payloads}

@@ -1,0 +1,97 @@
+"""The outer codeword as the outer decoder sees it (the paper's s'): symbols, or failures."""
+
+from collections import OrderedDict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from storage_ldc.codes.outer.base import Decoding
+from storage_ldc.compiler.layout import Layout
+from storage_ldc.compiler.locator import Locator
+from storage_ldc.stats import Stats
+from storage_ldc.types import Bytes, Flags, Floats, Ints
+
+_ENTRY_OVERHEAD = 256  # what Python spends on a cached block besides its payload
+
+
+class OuterWord:
+    """Answers queries for symbols by locating and decoding their blocks."""
+
+    def __init__(self, layout: Layout, locator: Locator, stats: Stats, cache_bytes: int) -> None:
+        self.layout = layout
+        self.locator = locator
+        self._stats = stats
+        self._cache: OrderedDict[int, Bytes] = OrderedDict()
+        self._capacity = cache_bytes // (layout.payload_bytes + _ENTRY_OVERHEAD)
+
+    async def blocks(self, numbers: Iterable[int], *, insist: bool = False) -> dict[int, Bytes]:
+        """The payloads of those blocks that can be found."""
+        payloads: dict[int, Bytes] = {}
+        missing = []
+        for number in numbers:
+            if number in self._cache:
+                self._cache.move_to_end(number)
+                payloads[number] = self._cache[number]
+            else:
+                missing.append(number)
+        if missing:
+            located = await self.locator.locate(sorted(missing), insist=insist)
+            payloads.update((number, located[number]) for number in missing if number in located)
+            self.remember(located)
+        return payloads
+
+    def remember(self, payloads: dict[int, Bytes]) -> None:
+        if self._capacity:
+            # Copies, since a row would keep its whole batch alive.
+            self._cache.update((number, payload.copy()) for number, payload in payloads.items())
+            for _ in range(len(self._cache) - self._capacity):
+                self._cache.popitem(last=False)
+
+    def risk(self, codeword: int) -> Floats:
+        """The chance that each symbol of a codeword is lost."""
+        numbers = self.layout.codeword_numbers(codeword)
+        chance = np.where(numbers < 0, 0, self.locator.risk(numbers.clip(0)))
+        return np.repeat(chance, self.layout.block_symbols)[: self.layout.outer.n]
+
+    async def run(self, decodings: Sequence[tuple[int, Decoding]]) -> list[Bytes | None]:
+        """Simulate outer decoders, each on its codeword, in step so that they share each round."""
+        layout = self.layout
+        results: list[Bytes | None] = [None] * len(decodings)
+        answers: dict[int, tuple[Bytes, Flags] | None] = dict.fromkeys(range(len(decodings)))
+        while True:
+            queries: dict[int, Ints] = {}
+            for index, answer in answers.items():
+                decoding = decodings[index][1]
+                try:
+                    asked = next(decoding) if answer is None else decoding.send(answer)
+                    queries[index] = np.asarray(asked, np.int64)
+                except StopIteration as stop:
+                    results[index] = stop.value
+            if not queries:
+                return results
+            tau = layout.block_symbols
+            numbers = [
+                layout.numbers(decodings[i][0], asked // tau) for i, asked in queries.items()
+            ]
+            distinct, rows = np.unique(np.concatenate(numbers), return_inverse=True)
+            self._stats.outer_queries += len(rows)
+            payloads, known = await self._table(distinct)
+            symbols = layout.to_symbols(payloads)
+            answers, at = {}, 0
+            for index, asked in queries.items():
+                own, at = rows[at : at + len(asked)], at + len(asked)
+                answers[index] = symbols[own * tau + asked % tau], known[own]
+
+    async def whole(self, codeword: int) -> tuple[Bytes, Flags]:
+        """Every block of a codeword, shape (positions, payload_bytes), and which were found."""
+        self._stats.outer_queries += self.layout.outer.n
+        return await self._table(self.layout.codeword_numbers(codeword))
+
+    async def _table(self, numbers: Ints) -> tuple[Bytes, Flags]:
+        found = await self.blocks(numbers[numbers >= 0].tolist())
+        payloads = np.zeros((len(numbers), self.layout.payload_bytes), np.uint8)
+        known = numbers < 0  # padding is zero
+        for row, number in enumerate(numbers.tolist()):
+            if number in found:
+                payloads[row], known[row] = found[number], True
+        return payloads, known
