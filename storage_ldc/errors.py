@@ -1,4 +1,4 @@
-"""What can go wrong, sorted by whose move it is. Each class carries its command-line exit status."""
+"""What can go wrong, sorted by whose move it is. Each class carries its exit status."""
 
 
 class Error(Exception):

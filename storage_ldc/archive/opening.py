@@ -1,0 +1,137 @@
+"""Opening a blob: learning its scheme from whichever blocks survive."""
+
+import random
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from storage_ldc.archive.scheme import Scheme
+from storage_ldc.archive.sighting import Sightings
+from storage_ldc.codes.outer.base import OuterCode
+from storage_ldc.compiler.blocks import Found
+from storage_ldc.compiler.oracle import Oracle, Window
+from storage_ldc.errors import InputError, StorageError, UnrecoverableError
+from storage_ldc.stats import Stats
+from storage_ldc.storage.reader import RangeReader
+from storage_ldc.types import Range
+
+WINDOW_BYTES = 16 << 10
+"""Holds three of the longest blocks wherever it falls."""
+# Windows in each further round of looking. They bound the cost of refusing a file.
+_ROUNDS = (9, 40, 200)
+
+
+@dataclass(frozen=True)
+class Opened:
+    """An archive's scheme, and the blocks that were met on the way to it."""
+
+    scheme: Scheme
+    seen: Found
+
+
+async def open_blob(
+    reader: RangeReader,
+    stats: Stats,
+    *,
+    parameters: str | None = None,
+    own_code: OuterCode | None = None,
+    wary: bool = False,
+    seed: int = 0,
+) -> Opened:
+    """Read the start and the middle; look further only if they do not tell the same story.
+
+    With `wary`, the label is always put to a vote of windows at random places, which a forger
+    cannot foresee.
+    """
+    given = None if parameters is None else Scheme.from_parameters(parameters, own_code)
+    windows = [Window(0, await reader.head(WINDOW_BYTES))]
+    oracle = Oracle(reader.read_many, reader.size, stats)
+    oracle.count(1, windows[0].end)
+    scheme = given or await _vote(reader, oracle, windows, own_code, wary, seed)
+    return Opened(scheme, _blocks_in(scheme, windows))
+
+
+async def _vote(
+    reader: RangeReader,
+    oracle: Oracle,
+    windows: list[Window],
+    own_code: OuterCode | None,
+    wary: bool,
+    seed: int,
+) -> Scheme:
+    """The scheme that most of the blob belongs to. Adds what it reads to `windows`."""
+    sightings, size = Sightings(), reader.size
+    if size > WINDOW_BYTES:
+        middle = max(size - WINDOW_BYTES, 0) // 2 if size > 2 * WINDOW_BYTES else 0
+        second = await oracle.query(
+            [(8 * middle, 8 * (middle + WINDOW_BYTES) if middle else 8 * size)]
+        )
+        windows[:] = windows + second if middle else second
+    votes = [sightings.look(window) for window in windows]
+    everything = size <= 2 * WINDOW_BYTES
+    if not everything and not wary and all(votes) and len(labels := sightings.labels()) == 1:
+        scheme = Scheme.from_label(next(iter(labels)), own_code)
+        if abs(scheme.blob_bytes - size) <= size // 4:
+            return scheme
+    for ranges in () if everything else _rounds(size, seed if wary else 0):
+        more = await oracle.query(ranges)
+        votes = [sightings.look(window) for window in more]
+        windows += [window for window, vote in zip(more, votes, strict=True) if vote][: _ROUNDS[0]]
+        leaders = [weight for _, weight in sightings.labels().most_common(2)]
+        if leaders and leaders[0] > 4 * sum(leaders[1:]) and 2 * sum(map(bool, votes)) > len(votes):
+            break
+    if not (labels := sightings.labels()):
+        raise _unrecognised(reader, sightings)
+    return _winner(reader, labels, own_code)
+
+
+def _rounds(size: int, seed: int) -> Iterator[list[Range]]:
+    """One window in each of some equal parts, until the parts are no longer than the windows."""
+    coins = random.Random(seed)
+    for count in _ROUNDS:
+        if count * WINDOW_BYTES >= size:
+            starts = range(0, size - WINDOW_BYTES, 3 * WINDOW_BYTES)
+            yield [(8 * start, 8 * (start + 4 * WINDOW_BYTES)) for start in starts]
+            return
+        part = (size - WINDOW_BYTES) / count
+        places = [int((index + coins.random()) * part) for index in range(count)]
+        yield [(8 * start, 8 * (start + WINDOW_BYTES)) for start in places]
+
+
+def _winner(reader: RangeReader, labels: Counter[bytes], own_code: OuterCode | None) -> Scheme:
+    (label, weight), *others = labels.most_common(2)
+    if others and 2 * weight < 3 * others[0][1]:
+        raise UnrecoverableError(
+            f"{reader.name} mixes the blocks of two archives in similar amounts: say which one to "
+            "read with --parameters, copied from `storage-ldc info` of an intact copy"
+        )
+    return Scheme.from_label(label, own_code)
+
+
+def _unrecognised(reader: RangeReader, sightings: Sightings) -> Exception:
+    if reader.unreadable:
+        return StorageError(f"too much of {reader.name} cannot be read to open it: try again later")
+    if sightings.regular_windows:
+        return UnrecoverableError(
+            f"{reader.name} looks like an archive, but too few of its blocks can be decoded: "
+            f"bytes 0:{reader.size} are damaged beyond the code's reach"
+        )
+    return InputError(
+        f"{reader.name} is not a storage-ldc archive, or nothing of one is left in it: "
+        "check the name, or make an archive with `storage-ldc encode`"
+    )
+
+
+def _blocks_in(scheme: Scheme, windows: list[Window]) -> Found:
+    code = scheme.code
+    size = code.block_bytes
+    skips = [-(window.start // 8) % size for window in windows]
+    aligned = [
+        Window(w.start + 8 * skip, w.data[skip:]) for w, skip in zip(windows, skips, strict=True)
+    ]
+    opened = code.open_in_place(aligned)
+    if opened is not None and np.all(opened[0].valid) and len(opened[1]):
+        return code.own(*opened)
+    return code.find(windows)

@@ -1,0 +1,63 @@
+"""The choices made when reading an archive."""
+
+from dataclasses import dataclass
+from typing import TypedDict
+
+from storage_ldc.codes.outer.base import OuterCode
+from storage_ldc.errors import InputError
+
+LOCATORS = ("guided", "noisy")
+DECODERS = ("direct", "smooth")
+
+
+class ReadKeywords(TypedDict, total=False):
+    """The fields of `ReadOptions`, as the keywords of `open` and `open_async`."""
+
+    locator: str | None
+    decoder: str | None
+    cache_bytes: int
+    concurrency: int
+    seed: int | None
+    scan_bytes: int
+    window_bytes: int | None
+    sample_factor: float
+    parameters: str | None
+    outer: OuterCode | None
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    locator: str | None = None
+    """`guided` or `noisy`; by default the profile's."""
+    decoder: str | None = None
+    """`direct` or `smooth`; by default the profile's."""
+    cache_bytes: int = 64 << 20
+    """For fetched bytes and decoded blocks together. With 0, each oracle query is one request."""
+    concurrency: int = 32
+    seed: int | None = None
+    """The decoder's coins; by default fresh ones, which an adversary cannot foresee."""
+    scan_bytes: int = 1 << 30
+    """A blob up to this size is read whole, once, before a read is given up."""
+    window_bytes: int | None = None
+    """What `guided` reads to find a displaced block; by default two blocks."""
+    sample_factor: float = 1.0
+    """The constant in Algorithm 1's N = constant * log^2 n'."""
+    parameters: str | None = None
+    """The archive's parameters as `info` gives them, in place of reading them from its blocks."""
+    outer: OuterCode | None = None
+    """The writer's own outer code, if there was one."""
+
+    def __post_init__(self) -> None:
+        for name, choices in (("locator", LOCATORS), ("decoder", DECODERS)):
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise InputError(f"the {name} must be {' or '.join(choices)}, not {value!r}")
+        for name, least in _LEAST.items():
+            if (value := getattr(self, name)) is not None and value < least:
+                raise InputError(f"{name} must be {least} or more, not {value}")
+        if not 0 < self.sample_factor <= 100:
+            raise InputError(
+                f"sample_factor must be above 0 and at most 100, not {self.sample_factor}"
+            )
+
+
+_LEAST = {"cache_bytes": 0, "concurrency": 1, "seed": 0, "scan_bytes": 0, "window_bytes": 1}
