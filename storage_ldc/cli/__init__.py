@@ -1,0 +1,5 @@
+"""The `storage-ldc` command: argument parsing and printing only."""
+
+from storage_ldc.cli.app import main
+
+__all__ = ["main"]

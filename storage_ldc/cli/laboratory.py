@@ -1,0 +1,78 @@
+"""The commands that do damage: demo and corrupt."""
+
+from typing import Annotated
+
+import typer
+
+from storage_ldc.cli import options
+from storage_ldc.cli.console import progress_bars, say, show, size
+from storage_ldc.errors import UnrecoverableError
+
+
+def demo() -> None:
+    """Encode a sample, damage it, and fetch records from the damaged blob."""
+    from storage_ldc.simulation.demo import run_demo
+
+    result = run_demo()
+    show(
+        f"1. Encoded {result.record_count:,} records of the Unicode database "
+        f"({size(result.size)}) into a blob of {size(result.blob_size)}.",
+        f"2. Damaged it with {' and '.join(result.channels)}:",
+        f"   {result.edits.inserted:,} bits inserted, {result.edits.deleted:,} deleted, "
+        f"{result.edits.flipped:,} flipped.",
+        f"3. After the same damage, a plain read at the old offset of record {result.plain_record}",
+        f"   should give  {result.plain_expected!r}",
+        f"   but gives    {result.plain_found!r}",
+        f"4. The archive opens in {result.opening_requests} requests. Records, with the index:",
+        "",
+        "   record  requests  bytes read  of blob  same as original",
+    )
+    for read in result.reads:
+        show(
+            f"   {read.record:>6}  {read.requests:>8}  {size(read.bytes_read):>10}  "
+            f"{read.bytes_read / result.blob_size:>7.1%}  {'yes' if read.right else 'NO'}"
+            + "  (cut out; rebuilt from a line of the outer code)"
+            * read.in_cut,
+            f"           {read.data.decode(errors='replace').rstrip()}",
+        )
+    if not all(read.right for read in result.reads):
+        raise UnrecoverableError("a record differs from the original: please report this")
+
+
+def corrupt(
+    src: options.Source,
+    dst: options.Destination,
+    channels: Annotated[
+        list[str],
+        typer.Option("--channel", metavar="SPEC", help="The damage, as listed below. Repeatable."),
+    ],
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, help="The same seed gives the same damage.")
+    ] = 0,
+    log: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write every edit, for `analyze` or replay.")
+    ] = None,
+    force: options.Force = False,
+    storage_option: options.StorageOptions = None,
+) -> None:
+    """Write a damaged copy of any file."""
+    from storage_ldc.simulation.corrupt import corrupt as run_corrupt
+
+    settings = options.storage_options(storage_option)
+    with progress_bars() as progress:
+        done = run_corrupt(
+            src,
+            dst,
+            channels,
+            seed=seed,
+            log=log,
+            force=force,
+            storage_options=settings,
+            progress=progress,
+        )
+    edits = done.edits
+    say(
+        f"{edits.inserted:,} bits inserted, {edits.deleted:,} deleted, {edits.flipped:,} flipped, "
+        f"{edits.overwritten:,} overwritten: {done.source_bytes:,} bytes became "
+        f"{done.damaged_bytes:,}"
+    )
