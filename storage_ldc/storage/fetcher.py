@@ -78,8 +78,8 @@ class Fetcher:
             return await self._retry.call(lambda: self._request(start, end, clock), seed=start)
         except TransientError as error:
             failure = StorageError(
-                f"cannot read {self._backend.name}: {error} at bytes {start}:{end}, "
-                f"{self._retry.attempts} times over; check the storage and try again"
+                f"cannot read {self._backend.name} at bytes {start}:{end} in "
+                f"{self._retry.attempts} attempts ({error}): check the storage and try again"
             )
         data_left = await self._salvage(start, end, clock) if self._tolerant else None
         if data_left is None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import sys
 import threading
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from typing import Any, TypeVar
@@ -19,6 +20,10 @@ _thread = threading.local()
 
 def run(coroutine: Coroutine[Any, Any, T]) -> T:
     """Run a coroutine on a background loop and wait for its result, from any thread."""
+    if sys.is_finalizing():
+        # The loop's thread has been stopped, so a `__del__` that waited for it would hang.
+        coroutine.close()
+        raise RuntimeError("cannot reach storage while Python exits: close the archive earlier")
     loop = _loop(getattr(_thread, "depth", 0))
     finished = threading.Event()
     tasks: list[asyncio.Task[T]] = []

@@ -152,7 +152,7 @@ class _Upload:
             return await DEFAULT_RETRY.call(attempt, seed=arguments.get("PartNumber", 0))
         except TransientError as error:
             raise StorageError(
-                f"cannot write {self._object.name}: {error}, {DEFAULT_RETRY.attempts} times over; "
+                f"cannot write {self._object.name} in {DEFAULT_RETRY.attempts} attempts ({error}): "
                 "check the storage and try again"
             ) from None
         except StorageError:

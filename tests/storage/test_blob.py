@@ -32,7 +32,7 @@ def bad_disk(tmp_path, monkeypatch):
 def test_bad_sector_is_an_error_by_default(bad_disk):
     with Blob(bad_disk, retry=QUICK) as blob:
         assert blob.read(0, 5000) == DATA[:5000]
-        with pytest.raises(StorageError, match="Input/output error at bytes 0:6000"):
+        with pytest.raises(StorageError, match=r"bytes 0:6000 .*Input/output error"):
             blob.read(0, 6000)
 
 

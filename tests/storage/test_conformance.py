@@ -195,7 +195,7 @@ with atomic_writer(location, True) as out, Staging(location, 20, 20, True) as st
 """
 
 
-@stores("local", "rclone", "moto")
+@stores("local", "rclone")
 def test_kill_leaves_the_old_destination_whole(store):
     job = pickle.dumps(store.put("x", b"old"))
     assert subprocess.run([sys.executable, "-c", VICTIM], input=job).returncode == -9

@@ -67,3 +67,18 @@ assert os.waitstatus_to_exitcode(os.wait()[1]) == 7
 assert run(asyncio.sleep(0, 8)) == 8
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_finalizer_at_exit_does_not_hang():
+    program = """
+import asyncio, signal
+from storage_ldc.storage.loop import run
+class Late:
+    def __del__(self, run=run, sleep=asyncio.sleep):
+        run(sleep(0))
+run(asyncio.sleep(0))
+late = Late()
+signal.alarm(60)
+"""
+    done = subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)
+    assert b"while Python exits" in done.stderr

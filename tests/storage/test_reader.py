@@ -185,7 +185,7 @@ async def test_head_survives_a_bad_start(size):
 
 async def test_head_in_an_outage():
     (backend := FakeBackend()).down = True
-    with pytest.raises(StorageError, match="cannot read fake: a fault"):
+    with pytest.raises(StorageError, match=r"cannot read fake .* 3 attempts \(a fault\)"):
         async with reading(backend):
             pass
     assert len(backend.calls) <= 12
