@@ -1,0 +1,72 @@
+"""A sweep's rows as a table for the terminal."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+
+from storage_ldc.cli.console import size
+
+_WIDTH = 100
+_SHOWN = (
+    "archive",
+    "size_bytes",
+    "channel",
+    "method",
+    "profile",
+    "outer",
+    "locator",
+    "decoder",
+    "window_bytes",
+    "cache",
+    "read_bytes",
+    "storage",
+)
+_HEADINGS = ("ok", "wrong", "95% interval", "requests", "read", "p95 time", "$ per 1M")
+
+_Row = Mapping[str, str]
+
+
+def summary(rows: Sequence[_Row]) -> Iterator[str]:
+    """What all points share, then a line for each with what sets it apart."""
+    varying = [name for name in _SHOWN if len({row[name] for row in rows} - {""}) > 1]
+    shared = (
+        f"{name.removesuffix('_bytes')}={_value(rows[0], name).replace(' ', '')}"
+        for name in _SHOWN
+        if name not in (*varying, "method") and rows[0][name]
+    )
+    yield from textwrap.wrap(" ".join(shared), _WIDTH, break_on_hyphens=False)
+    labels = ["", *(_label(row, varying) for row in rows)]
+    table = [_HEADINGS, *map(_figures, rows)]
+    widths = [max(map(len, column)) + 2 for column in zip(*table, strict=True)]
+    room = _WIDTH - sum(widths)
+    room = min(room, max(map(len, labels)))
+    for label, cells in zip(labels, table, strict=True):
+        *above, last = textwrap.wrap(label, max(room, 1), break_on_hyphens=False) or [""]
+        if above:  # a long label reads better on a line of its own
+            yield from textwrap.wrap(label, _WIDTH, break_on_hyphens=False)
+            last = ""
+        yield last.ljust(room) + "".join(map(str.rjust, cells, widths))
+    yield "Requests, bytes and dollars are means for a read, after opening. Storage is a model."
+    if any(row["reads"] != row["reads_asked"] for row in rows):
+        yield "* stopped early, because its failed reads had fetched more than --give-up"
+
+
+def _label(row: _Row, varying: list[str]) -> str:
+    names = {"window_bytes": "window ", "read_bytes": "read "}
+    return " ".join(names.get(name, "") + _value(row, name) for name in varying if row[name])
+
+
+def _value(row: _Row, name: str) -> str:
+    return size(int(row[name])).replace(".0 ", " ") if name.endswith("_bytes") else row[name]
+
+
+def _figures(row: _Row) -> tuple[str, ...]:
+    seconds = float(row["latency_seconds_p95"])
+    return (
+        f"{'*' * (row['reads'] != row['reads_asked'])}{row['ok']}/{row['reads']}",
+        row["wrong"],
+        f"{100 * float(row['success_low']):.1f}-{float(row['success_high']):.1%}",
+        f"{float(row['requests_mean']):,.1f}",
+        size(float(row["bytes_mean"])),
+        f"{seconds:,.1f} s" if seconds >= 1 else f"{1000 * seconds:.1f} ms",
+        f"{1e6 * float(row['cost_dollars_mean']):,.2f}",
+    )

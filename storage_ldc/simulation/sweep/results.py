@@ -1,0 +1,110 @@
+"""A sweep's CSV file: replaced whole as rows come in, and picked up again after a kill."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+
+from storage_ldc.errors import ExistsError, NotFoundError
+from storage_ldc.simulation.sweep.columns import COLUMNS, PARAMETERS
+from storage_ldc.simulation.sweep.rows import Row
+from storage_ldc.storage.blob import Blob
+from storage_ldc.storage.location import Location
+from storage_ldc.storage.writes import atomic_writer, check_destination
+
+_HEADER = f"{','.join(COLUMNS)}\n".encode()
+# Far more than the most rows take; a larger file is someone else's.
+_MAX_BYTES = 64 << 20
+
+
+class ResultsFile:
+    """Holds the finished rows, always in the order of the points.
+
+    A file that is there already is continued if all its rows belong to these points. Any other
+    is refused, or with `force` replaced.
+    """
+
+    def __init__(self, location: Location, points: Sequence[Row], *, force: bool) -> None:
+        check_destination(location, force=True)
+        self._location = location
+        self._streamed = location.is_stream or location.is_special
+        self._places = {_key(point): place for place, point in enumerate(points)}
+        self._rows: dict[int, Row] = {}
+        self._stored = self._read()
+        if self._stored and not force:
+            self._resume(self._stored)
+        self._saved = len(self._rows)
+
+    @property
+    def rows(self) -> list[Row]:
+        return [self._rows[place] for place in sorted(self._rows)]
+
+    def has(self, point: Row) -> bool:
+        return self._places[_key(point)] in self._rows
+
+    def add(self, row: Row) -> None:
+        self._rows[self._places[_key(row)]] = row
+        # A long file is saved only for each further hundredth, or writing would be quadratic.
+        if not self._streamed and len(self._rows) > self._saved + self._saved // 100:
+            self.save()
+
+    def save(self) -> None:
+        if len(self._rows) == self._saved:
+            return
+        text = io.StringIO()
+        csv.DictWriter(text, COLUMNS, lineterminator="\n").writerows(self.rows)
+        data = _HEADER + text.getvalue().encode()
+        if self._read() not in (self._stored, data, b""):
+            raise ExistsError(
+                f"something else wrote to {self._location} during the sweep: use another --out"
+            )
+        with atomic_writer(self._location, force=True) as out:
+            out.write(data)
+        self._stored, self._saved = data, len(self._rows)
+
+    def _read(self) -> bytes:
+        if self._streamed:
+            return b""
+        try:
+            with Blob(self._location) as blob:
+                return blob.read(0, _MAX_BYTES)
+        except NotFoundError:
+            return b""
+
+    def _resume(self, data: bytes) -> None:
+        if not data.startswith(_HEADER) or len(data) == _MAX_BYTES:
+            raise self._refusal("is not a sweep's file as `simulate` left it")
+        # What follows the last line end is a row that was cut short, as by a broken copy.
+        lines = data.decode(errors="replace").split("\n")[1:-1]
+        try:
+            table = list(csv.reader(lines, strict=True))
+        except csv.Error:
+            raise self._refusal("has been edited") from None
+        for line, cells in enumerate(table, 2):
+            if len(cells) != len(COLUMNS) or not all(map(_is_number, cells[len(PARAMETERS) :])):
+                raise self._refusal(f"has been edited on line {line}")
+            row = dict(zip(COLUMNS, cells, strict=True))
+            if _key(row) not in self._places:
+                raise self._refusal(f"holds another sweep's results ({self._stranger(row)})")
+            self._rows[self._places[_key(row)]] = row
+
+    def _stranger(self, row: Row) -> str:
+        """How a row differs from the point that is most like it."""
+        differences = (
+            [name for name, value in zip(PARAMETERS, key, strict=True) if row[name] != value]
+            for key in self._places
+        )
+        return ", ".join(f"{name} {row[name]!r}" for name in min(differences, key=len))
+
+    def _refusal(self, reason: str) -> ExistsError:
+        return ExistsError(
+            f"{self._location} exists and {reason}: use another --out, or replace it with --force"
+        )
+
+
+def _key(row: Row) -> tuple[str, ...]:
+    return tuple(row[name] for name in PARAMETERS)
+
+
+def _is_number(text: str) -> bool:
+    return re.fullmatch(r"-?[0-9]+(\.[0-9]+)?(e[-+][0-9]+)?", text) is not None

@@ -1,0 +1,108 @@
+"""A point and its outcome as one row of text."""
+
+import re
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from storage_ldc.archive.verify import wilson_interval
+from storage_ldc.simulation.network import parse_model
+from storage_ldc.simulation.sweep.columns import (
+    CHANNEL_JOINT,
+    MEASURES,
+    PARAMETERS,
+    PERCENTILES,
+    RESULTS,
+)
+from storage_ldc.simulation.sweep.point import Point
+from storage_ldc.simulation.sweep.trials import Outcome, Spent
+from storage_ldc.storage.location import Location
+
+Row: TypeAlias = Mapping[str, str]
+
+# Where a spreadsheet would see a formula begin, also one that splits lines at semicolons.
+_FORMULA = re.compile(r'(^|;)(?=[ "]*[-=+@])')
+
+
+def parameters(point: Point) -> Row:
+    """The columns that say which point a row is for."""
+    source, options = point.source, point.options
+    coded = point.method in ("archive", "download")
+    values = {
+        "method": point.method,
+        "archive": source.archive,
+        "identity": source.identity,
+        "size_bytes": source.size,
+        "channel": CHANNEL_JOINT.join(map(_without_credentials, point.channels)),
+        "profile": source.profile if coded else None,
+        "outer": source.outer if coded else None,
+        "settings": ",".join(f"{key}={value}" for key, value in source.settings),
+        "locator": options and options.locator,
+        "decoder": options and options.decoder,
+        "window_bytes": options and options.window_bytes,
+        "cache": point.cache,
+        "read_bytes": point.read_bytes,
+        "storage": point.storage,
+        "scan_bytes": options and options.scan_bytes,
+        "sample_factor": options and options.sample_factor,
+        "give_up_bytes": point.give_up_bytes,
+        "reads_asked": point.reads,
+        "damages_asked": point.damages,
+        "seed": source.seed,
+    }
+    return {name: _cell(values[name]) for name in PARAMETERS}
+
+
+def results(point: Point, outcome: Outcome) -> Row:
+    """The columns that say what was seen."""
+    reads, ok = len(outcome.verdicts), outcome.verdicts.count("ok")
+    mean, opening = Spent(*np.mean(outcome.reads, 0)), Spent(*np.mean(outcome.openings, 0))
+    low, high = success_interval(ok, reads, outcome.damages)
+    values: dict[str, float] = {
+        "reads": reads,
+        "damages": outcome.damages,
+        "ok": ok,
+        "failed": outcome.verdicts.count("failed"),
+        "wrong": outcome.verdicts.count("wrong"),
+        "success": ok / reads,
+        "success_low": low,
+        "success_high": high,
+        "cost_dollars_mean": parse_model(point.storage).cost(mean.requests, mean.bytes),
+        "open_requests_mean": opening.requests,
+        "open_bytes_mean": opening.bytes,
+        "open_latency_seconds_mean": opening.latency_seconds,
+        "blob_bytes": outcome.blob_bytes,
+        "overhead": outcome.blob_bytes / point.source.size - 1,
+    }
+    values |= {f"{name}_mean": value for name, value in mean._asdict().items()}
+    for name in MEASURES:
+        seen = [getattr(spent, name) for spent in outcome.reads]
+        for percent in PERCENTILES:
+            values[f"{name}_p{percent}"] = np.percentile(seen, percent, method="inverted_cdf")
+    return {name: _number(values[name]) for name in RESULTS}
+
+
+def success_interval(ok: int, reads: int, damages: int) -> tuple[float, float]:
+    """95% for the chance that a read at a random place is right after a fresh draw of the damage.
+
+    Reads that share a damage may all fail together, so each damage counts as only one trial.
+    """
+    fewest, most = ok * damages // reads, -(-ok * damages // reads)
+    low = wilson_interval(fewest, damages)[0] if fewest else 0.0
+    return low, wilson_interval(most, damages)[1]
+
+
+def _number(value: float) -> str:
+    return str(round(value)) if value == round(value) or value >= 1e5 else f"{value:.6g}"
+
+
+def _cell(value: object) -> str:
+    """One line that no spreadsheet takes for a formula."""
+    text = "" if value is None else str(value)
+    return _FORMULA.sub(r"\1'", "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text))
+
+
+def _without_credentials(spec: str) -> str:
+    start, marker, url = spec.partition("replay:log=")
+    return f"{start}{marker}{Location(url).name}" if marker else spec
