@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from storage_ldc.errors import InputError
-from storage_ldc.simulation.channels import noise, stretches
+from storage_ldc.simulation.channels import aimed, noise, stretches
 from storage_ldc.simulation.channels.channel import (
     Adversary,
     Channel,
@@ -61,6 +61,7 @@ _KINDS = {
         *stretches.KINDS,
         Kind("replay", "the edits of a log, made again", (_LOG,), blind(_replay)),
         Kind("none", "no damage", (), blind(_nothing)),
+        *aimed.KINDS,
     )
 }
 

@@ -1,0 +1,172 @@
+"""Print the fewest edits with which each adversary made a read of one byte fail or lie.
+
+Each cell is the best of the adversary's variants, found by bisection on its budget. The paper
+profile holds the first 2 KiB of the sample, and the others hold all of it.
+"""
+
+import argparse
+import bisect
+import itertools
+import tempfile
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+
+import storage_ldc
+from storage_ldc.simulation.adversaries import ATTACKS
+from storage_ldc.simulation.adversaries.victim import Victim, cost
+from storage_ldc.simulation.channels import edit_channel, parse_channel
+from storage_ldc.simulation.corrupt import corrupt
+
+SAMPLE = (Path(__file__).parent.parent / "sample_data" / "unicode.jsonl").read_bytes()
+ARCHIVES = {
+    "default": (SAMPLE, {}),
+    "stripes": (SAMPLE, {"outer": "stripes"}),
+    "paper": (SAMPLE[:2048], {"profile": "paper"}),
+}
+# The archive, the decoder, and whether the reader is told the parameters.
+COLUMNS = {
+    "default, direct": ("default", "direct", False),
+    "default, smooth": ("default", "smooth", False),
+    "stripes, direct": ("stripes", "direct", False),
+    "stripes, smooth": ("stripes", "smooth", False),
+    "paper": ("paper", "smooth", False),
+    "paper, parameters given": ("paper", "smooth", True),
+}
+ROWS = [*((name, "fails") for name in ATTACKS), ("forge", "lies")]
+BYTES = {"default": 250_000, "stripes": 250_000, "paper": 1000}
+LOCATOR_BYTES = (30_000, 250_000, 600_000)
+LOCATOR_BUDGETS = {
+    "plant": (25, 400, 1000, 3000, 6000),
+    "copy": (10**4, 3 * 10**5, 2 * 10**6, 4 * 10**6, 8 * 10**6, 16 * 10**6),
+}
+
+
+def variants(adversary, archive, given):
+    """Specs without their budget, the likely winner first: it lets the others be ruled out fast."""
+    settings = ["aim=label"] if archive == "paper" and not given else []
+    if adversary != "forge":
+        settings += ["aim=search", "aim=code"] if archive == "paper" else ["aim=code", "aim=search"]
+    elif archive == "paper":
+        settings += ["blocks=1,rest=erase", "blocks=56,rest=erase"]
+    else:
+        settings += ["depth=checksum", "blocks=1,rest=erase"]
+    return [f"{adversary}:{each}" for each in settings]
+
+
+class Laboratory:
+    def __init__(self, folder, scan_bytes):
+        self.folder, self.scan_bytes = folder, scan_bytes
+        self.parameters = {}
+        self.moves = cache(self._moves)
+        for name, (content, options) in ARCHIVES.items():
+            (folder / "file").write_bytes(content)
+            storage_ldc.encode(folder / "file", folder / name, **options)
+            with storage_ldc.open(folder / name) as archive:
+                self.parameters[name] = archive.info()["parameters"]
+
+    def _moves(self, archive, spec, budget):
+        """The moves that `corrupt --channel SPEC,budget=...` makes at seed 0."""
+        moves = []
+
+        async def plan(target):
+            spent = 0
+            async for move in ATTACKS[spec.partition(":")[0]](await Victim.study(target)):
+                if (spent := spent + cost(move)) > budget:
+                    break
+                moves.append(move)
+            return []
+
+        channel = parse_channel(f"{spec},byte={BYTES[archive]},budget={budget}")
+        self.damage(archive, replace(channel, plan=plan))
+        return moves
+
+    def bits(self, archive):
+        return 8 * (self.folder / archive).stat().st_size
+
+    def damage(self, archive, channel):
+        corrupt(self.folder / archive, self.folder / "damaged", [channel], force=True)
+
+    def read(self, byte, forged, **options):
+        """The outcome of a read of the damaged blob, and its requests if it got an answer."""
+        options |= {"scan_bytes": self.scan_bytes, "seed": 1}
+        try:
+            with storage_ldc.open(self.folder / "damaged", **options) as opened:
+                right = opened.read(byte, 1)[0] == SAMPLE[byte]
+        except (storage_ldc.UnrecoverableError, storage_ldc.InputError):
+            return "fails", None
+        if not (right or forged):
+            raise SystemExit(f"nothing was forged, and yet byte {byte} is wrong with {options}")
+        return "right" if right else "lies", opened.stats.requests
+
+    def fewest(self, column, adversary, goal):
+        """The least budget that worked and its spec, or None. A lie counts as a failure too."""
+        archive, decoder, given = column
+        options = {"decoder": decoder, "parameters": self.parameters[archive] if given else None}
+        best = None
+        for spec in variants(adversary, archive, given):
+            moves = self.moves(archive, spec, best[0] - 1 if best else 2 * self.bits(archive))
+
+            def works(count, moves=moves):
+                self.damage(archive, edit_channel(itertools.chain(*moves[:count])))
+                outcome, _ = self.read(BYTES[archive], adversary == "forge", **options)
+                return outcome in (goal, "lies")
+
+            if moves and works(len(moves)):
+                count = bisect.bisect_left(range(len(moves)), True, key=works)
+                best = sum(map(cost, moves[:count])), spec
+        return best
+
+
+def print_row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def print_fewest_edits(laboratory):
+    print_row("", *COLUMNS)
+    print_row(*["---"] * (len(COLUMNS) + 1))
+    print_row("bits in the blob", *(f"{laboratory.bits(c[0]):,}" for c in COLUMNS.values()))
+    for adversary, goal in ROWS:
+        bests = [laboratory.fewest(column, adversary, goal) for column in COLUMNS.values()]
+        print_row(
+            f"`{adversary}`, {'a lie' if goal == 'lies' else 'no right answer'}",
+            *(f"{best[0]:,} `{best[1].partition(':')[2]}`" if best else "none" for best in bests),
+        )
+
+
+def print_locators(laboratory):
+    titles = "reads", "`noisy` right", "`guided` right", "only `noisy` right", "worst ratio"
+    print_row("", "decoder", *titles)
+    print_row(*["---"] * (len(titles) + 2))
+    for adversary, budgets in LOCATOR_BUDGETS.items():
+        pairs = {"direct": [], "smooth": []}
+        for aim, budget, byte in itertools.product(("code", "search"), budgets, LOCATOR_BYTES):
+            laboratory.damage("default", f"{adversary}:aim={aim},budget={budget},byte={byte}")
+            for decoder, rows in pairs.items():
+                read = partial(laboratory.read, byte, False, decoder=decoder)
+                rows.append((read(locator="noisy")[1], read(locator="guided")[1]))
+        for decoder, rows in pairs.items():
+            print_row(
+                f"`{adversary}`",
+                decoder,
+                len(rows),
+                *(sum(map(bool, column)) for column in zip(*rows, strict=True)),
+                sum(bool(noisy and not guided) for noisy, guided in rows),
+                f"{max(guided / noisy for noisy, guided in rows if noisy and guided):.2f}",
+            )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scan", action="store_true", help="let a read scan before it gives up")
+    parser.add_argument(
+        "--locators", action="store_true", help="compare the requests of guided and noisy instead"
+    )
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        laboratory = Laboratory(Path(folder), scan_bytes=options.scan << 30)
+        (print_locators if options.locators else print_fewest_edits)(laboratory)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""The names and keys of the adversaries. Their code is loaded only when one of them strikes."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from storage_ldc.errors import InputError
+from storage_ldc.simulation.channels.channel import Kind, Target, Values, plan_adversary
+from storage_ldc.simulation.channels.edits import Edit
+from storage_ldc.simulation.channels.spec import Key
+from storage_ldc.simulation.channels.units import parse_count, parse_size
+
+
+def _one_of(choices: tuple[str, ...], text: str) -> str:
+    if text.lower() not in choices:
+        raise InputError(f"{text!r} is not one of {', '.join(choices)}")
+    return text.lower()
+
+
+def _check(values: Values) -> None:
+    if values["record"] is not None and values["byte"] is not None:
+        raise InputError("record and byte both name the target: keep one")
+
+
+async def _strike(name: str, target: Target) -> Iterable[Edit]:
+    from storage_ldc.simulation.adversaries import strike
+
+    return await strike(name, target)
+
+
+def _kind(name: str, summary: str, *keys: Key) -> Kind:
+    plan = partial(plan_adversary, partial(_strike, name))
+    return Kind(name, f"an adversary that {summary}", (*_SHARED, *keys), plan, _check)
+
+
+_SHARED = (
+    Key("budget", parse_count, "the most bits to insert and delete", required=True),
+    Key("record", parse_count, "the target is this record's first byte"),
+    Key("byte", parse_size, "the target is this byte of the file; with neither key, byte 0"),
+)
+_AIM = Key(
+    "aim",
+    partial(_one_of, ("code", "search", "label")),
+    "code (the target's block and a block of each repair group), search (where noisy binary "
+    "search samples) or label (the paper profile's parameters)",
+    "code",
+)
+
+KINDS = (
+    _kind("erase", "makes the inner decoder fail on chosen blocks", _AIM),
+    _kind("fill", "inserts ones into the buffers of chosen blocks", _AIM),
+    _kind("plant", "makes false buffers inside chosen blocks", _AIM),
+    _kind("copy", "inserts valid blocks where they mislead the search", _AIM),
+    _kind(
+        "forge",
+        "turns blocks into valid ones with other content",
+        Key("aim", partial(_one_of, ("code", "label")), "code or label, as for erase", "code"),
+        Key("blocks", parse_count, "the most blocks to forge; by default a whole codeword"),
+        Key(
+            "rest",
+            partial(_one_of, ("keep", "erase")),
+            "keep or erase the blocks that would outvote the forged ones",
+            "keep",
+        ),
+        Key(
+            "depth",
+            partial(_one_of, ("full", "checksum")),
+            "full, or checksum: cheaper, but it fools only a read that sees no damage and so "
+            "skips the inner decoder",
+            "full",
+        ),
+    ),
+)
