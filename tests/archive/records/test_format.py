@@ -1,4 +1,4 @@
-"""The index as bytes: a second reader written from docs/format-index.md, and hostile input."""
+"""The index as bytes: a second reader written from docs/format/index.md, and hostile input."""
 
 import asyncio
 import contextlib
