@@ -98,3 +98,6 @@ class LdcFile(AbstractBufferedFile):  # type: ignore[misc]
         if not self.closed:
             super().close()
             self._archive.close()
+
+    def __del__(self) -> None:
+        """Unlike fsspec's, does not wait on storage: a forgotten archive closes itself."""

@@ -145,11 +145,11 @@ class Profile:
         )
 
     def _tau(self, outer: OuterCode) -> int:
-        """In the paper log m, here rounded up so that a block is whole bytes."""
+        """The paper's log m, in whole bytes, and so that the code survives a few lost blocks."""
         if self.name != "paper":
             return self.settings.get("tau", 1)
         step = 8 // math.gcd(8, outer.symbol_bits)
-        log_m = min(max((outer.n - 1).bit_length(), 1), outer.k)
+        log_m = max(min((outer.n - 1).bit_length(), outer.k, outer.erasure_radius // 4), 1)
         return self.settings.get("tau", -(-log_m // step) * step)
 
     def _payload_bytes(self, outer: OuterCode, tau: int, span_bytes: int) -> int:

@@ -1,5 +1,6 @@
 """An open archive, for asyncio."""
 
+import asyncio
 import operator
 import random
 from collections.abc import Generator, Iterable, Iterator, Sequence
@@ -65,6 +66,7 @@ class AsyncArchive:
         self._opened = opened
         self._seed = random.SystemRandom().getrandbits(63) if options.seed is None else options.seed
         self._cleanup = ExitStack()
+        self._checking = asyncio.Lock()
         self._reader: RangeReader | None = None
         self.stats = Stats()
 
@@ -141,7 +143,7 @@ class AsyncArchive:
         with self._operation():
             bits = await self._decoder.correct(start, end) if start < end else np.empty(0, np.uint8)
         if bits is None:
-            raise self._failure(f"bytes {start // 8}:{-(-end // 8)} of the blob")
+            raise await self._failure(f"bytes {start // 8}:{-(-end // 8)} of the blob")
         return bits
 
     async def info(self) -> dict[str, Any]:
@@ -159,6 +161,7 @@ class AsyncArchive:
         options, source = self._options, self._source
         if isinstance(source, Location):
             source = open_backend(self._cleanup.enter_context(spooled(source)))
+        self._backend = source
         self._reader = reader = RangeReader(
             source,
             self.stats,
@@ -168,14 +171,7 @@ class AsyncArchive:
         )
         with reader.operation():
             if self._opened is None:
-                self._opened = await open_blob(
-                    reader,
-                    self.stats,
-                    parameters=options.parameters,
-                    own_code=options.outer,
-                    wary=options.decoder == "smooth",
-                    seed=self._seed,
-                )
+                self._opened = await self._identify(reader)
             else:
                 await reader.head(1)
                 Oracle(reader.read_many, reader.size, self.stats).count(1, 8)
@@ -240,23 +236,53 @@ class AsyncArchive:
                 if data is None:
                     start, end = ranges[index]
                     of_index = " of the index" if stream == "index" else ""
-                    raise self._failure(f"bytes {start}:{end}{of_index}")
+                    raise await self._failure(f"bytes {start}:{end}{of_index}")
                 results[index].append(data)
         return [b"".join(pieces) for pieces in results]
 
-    def _failure(self, what: str) -> Error:
+    async def _failure(self, what: str) -> Error:
         reader = self._open_reader
         if reader.unreadable:
             return StorageError(
                 f"{what} cannot be recovered while so much of {reader.name} is unreadable: "
                 "try again when the storage is healthy"
             )
+        if await self._replaced():
+            return StorageError(f"{reader.name} was replaced while it was open: open it again")
         advice = "`storage-ldc decode --salvage` saves what is left"
         if not self._decoder.may_scan:
             advice = "a larger --scan-limit, or `storage-ldc repair`, looks through the whole blob"
         return UnrecoverableError(
             f"{what} cannot be recovered from {reader.name}: the damage is beyond the code's "
             f"reach; {advice}"
+        )
+
+    async def _replaced(self) -> bool:
+        """Whether the blob now opens as another archive. Not every back end can tell."""
+        if self._options.parameters is not None:
+            return False
+        async with self._checking:
+            uncached = RangeReader(
+                self._backend,
+                self.stats,
+                cache_bytes=0,
+                concurrency=self._options.concurrency,
+                trace=self._trace,
+            )
+            try:
+                return (await self._identify(uncached)).scheme != self._scheme
+            except (InputError, UnrecoverableError):
+                return False
+
+    async def _identify(self, reader: RangeReader) -> Opened:
+        options = self._options
+        return await open_blob(
+            reader,
+            self.stats,
+            parameters=options.parameters,
+            own_code=options.outer,
+            wary=options.decoder == "smooth",
+            seed=self._seed,
         )
 
     def _check_blob_range(self, start: int, end: int, unit: str, per_byte: int) -> None:

@@ -1,5 +1,7 @@
 """An open archive, for code that does not use asyncio."""
 
+import asyncio
+import weakref
 from collections.abc import Iterable
 from typing import Any, Self
 
@@ -8,11 +10,23 @@ from storage_ldc.storage.loop import run
 from storage_ldc.types import Bytes
 
 
+async def _open(archive: AsyncArchive) -> asyncio.AbstractEventLoop:
+    await archive
+    return asyncio.get_running_loop()
+
+
+def _close_soon(loop: asyncio.AbstractEventLoop, archive: AsyncArchive) -> None:
+    """The collector may run on any thread, that of the loop too, so this must not wait."""
+    asyncio.run_coroutine_threadsafe(archive.close(), loop)
+
+
 class Archive:
     """Reads parts of an archive, from any number of threads. Get one from `open`."""
 
     def __init__(self, archive: AsyncArchive) -> None:
-        self._archive = run(archive.__aenter__())
+        self._archive = archive
+        self._forgotten = weakref.finalize(self, _close_soon, run(_open(archive)), archive)
+        self._forgotten.atexit = False
         self.size = archive.size
         """The bytes in the original file."""
         self.record_count = archive.record_count
@@ -25,6 +39,7 @@ class Archive:
         self.close()
 
     def close(self) -> None:
+        self._forgotten.detach()
         run(self._archive.close())
 
     def read(self, offset: int, length: int) -> bytes:

@@ -139,13 +139,8 @@ def _report_rows(report: "Report") -> Iterator[tuple[str, str]]:
         return
     yield "margin", f"about {size(report.margin_bytes)} more can be lost at once"
     if not report.samples:
-        yield (
-            "",
-            (
-                f"any {report.guaranteed_margin_blocks:,} more blocks for certain; the worst codeword "
-                f"has lost {report.worst_codeword_lost:,}"
-            ),
-        )
+        yield "", f"{report.guaranteed_margin_blocks:,} more blocks for certain, whichever they are"
+        yield "", f"the worst codeword has lost {report.worst_codeword_lost:,} blocks"
     if report.status == "repairable":
         yield "next", "`storage-ldc repair` writes an undamaged copy"
 

@@ -12,11 +12,12 @@ from storage_ldc.compiler.blocks import BlockCode
 from storage_ldc.compiler.oracle import Oracle
 from storage_ldc.compiler.outer_word import OuterWord
 from storage_ldc.compiler.scan import MappedLocator
-from storage_ldc.types import Bytes, Range
+from storage_ldc.types import Bytes, Flags, Range
 
 # Bounds on the memory of outer decoders that run in step.
 _STEP_BYTES = 48 << 20
 _REPAIRS_IN_STEP = 128
+_WHOLE_BYTES = 32 << 20
 # A longer codeword is read whole only once a scan has made that cheap.
 _SEARCHED_POSITIONS = 4096
 
@@ -167,20 +168,28 @@ class LocalDecoder:
         return self._scanned or self._layout.positions <= _SEARCHED_POSITIONS
 
     async def _decode_whole_codewords(self, needs: _Needs) -> dict[int, Bytes]:
-        layout = self._layout
+        layout, wanted = self._layout, self._by_codeword(needs)
+        codewords = sorted(wanted) if self._may_read_whole else []
+        # The blocks of neighbouring codewords lie side by side, so their reads merge.
+        step = max(1, _WHOLE_BYTES // (layout.positions * self._code.block_bytes))
         payloads: dict[int, Bytes] = {}
-        for codeword, numbers in self._by_codeword(needs).items() if self._may_read_whole else ():
-            blocks, known = await self._word.whole(codeword)
-            blocks, known = layout.restore(blocks, known, trust=not self._smooth)
-            positions = {number: layout.place(number)[1] for number in numbers}
-            if max(positions.values()) >= layout.data_positions:
-                data = slice(layout.data_positions)
-                if known[data].all():
-                    blocks, known[:] = layout.encode(blocks[data, None])[:, 0], True
-                elif self._smooth:
-                    known[data.stop :] = False  # parity was not mended
-            payloads |= {n: blocks[at].copy() for n, at in positions.items() if known[at]}
+        for at in range(0, len(codewords), step):
+            batch = codewords[at : at + step]
+            for codeword, blocks, known in zip(batch, *await self._word.whole(batch), strict=True):
+                payloads |= self._from_codeword(wanted[codeword], blocks, known)
         return payloads
+
+    def _from_codeword(self, numbers: list[int], blocks: Bytes, known: Flags) -> dict[int, Bytes]:
+        layout = self._layout
+        blocks, known = layout.restore(blocks, known, trust=not self._smooth)
+        positions = {number: layout.place(number)[1] for number in numbers}
+        if max(positions.values()) >= layout.data_positions:
+            data = slice(layout.data_positions)
+            if known[data].all():
+                blocks, known[:] = layout.encode(blocks[data, None])[:, 0], True
+            elif self._smooth:
+                known[data.stop :] = False  # parity was not mended
+        return {number: blocks[at].copy() for number, at in positions.items() if known[at]}
 
     def _by_codeword(self, needs: _Needs) -> dict[int, list[int]]:
         groups = defaultdict(list)

@@ -82,10 +82,12 @@ class OuterWord:
                 own, at = rows[at : at + len(asked)], at + len(asked)
                 answers[index] = symbols[own * tau + asked % tau], known[own]
 
-    async def whole(self, codeword: int) -> tuple[Bytes, Flags]:
-        """Every block of a codeword, shape (positions, payload_bytes), and which were found."""
-        self._stats.outer_queries += self.layout.outer.n
-        return await self._table(self.layout.codeword_numbers(codeword))
+    async def whole(self, codewords: Sequence[int]) -> tuple[Bytes, Flags]:
+        """Their blocks, shape (codewords, positions, payload_bytes), and which were found."""
+        self._stats.outer_queries += self.layout.outer.n * len(codewords)
+        numbers = np.stack([self.layout.codeword_numbers(codeword) for codeword in codewords])
+        payloads, known = await self._table(numbers.ravel())
+        return payloads.reshape(*numbers.shape, -1), known.reshape(numbers.shape)
 
     async def _table(self, numbers: Ints) -> tuple[Bytes, Flags]:
         found = await self.blocks(numbers[numbers >= 0].tolist())
