@@ -1,0 +1,139 @@
+"""Whole reads and jobs against storage that fails, changes or is used from many sides."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import storage_ldc
+from storage_ldc import StorageError
+from storage_ldc.archive.options import ReadOptions
+from storage_ldc.archive.reader import AsyncArchive
+from storage_ldc.archive.sync import Archive
+from storage_ldc.storage.backends import Reply
+from tests.servers import stores
+from tests.support import cli, damaged, decoded, encoded, offsets, text
+
+faulty_stores = stores("http", "faulty-s3")
+
+
+@faulty_stores
+def test_passing_faults_are_retried_and_counted(small, store):
+    data, path = small
+    store.put("a", path.read_bytes())
+    with storage_ldc.open(store.url("a"), store.options | {"timeout": 0.5}) as archive:
+        for at, fault in zip(offsets(data, 5), [500, 503, "stall", "drop", "short"], strict=True):
+            store.server.script.extend([fault])
+            assert archive.read(at, 200) == data[at : at + 200]
+            assert not store.server.script
+    assert archive.stats.requests == store.requests()
+
+
+@pytest.mark.parametrize("start", [0, 200_000])
+@stores("http")
+def test_a_bad_sector_is_repaired_around(small, store, tmp_path, start):
+    data, path = small
+    store.put("a", path.read_bytes())
+    store.server.bad_ranges.append((start, start + 4096))
+    with storage_ldc.open(store.url("a")) as archive:
+        assert archive.read(0, 200_000) == data[:200_000]
+    assert decoded(store.url("a"), tmp_path) == data
+    report = storage_ldc.verify(store.url("a"))
+    assert report.status == "repairable" and report.lost
+    ((left, right),) = report.unreadable_ranges
+    assert left <= start < start + 4096 <= right <= left + 8192
+
+
+@faulty_stores
+def test_an_outage_is_never_reported_as_damage(small, store):
+    store.put("a", small[1].read_bytes())
+    with storage_ldc.open(store.url("a"), store.options) as archive:
+        store.server.fault = 503
+        with pytest.raises(StorageError):
+            archive.read(100_000, 10)
+        store.server.fault = None
+        assert archive.read(100_000, 10) == small[0][100_000:100_010]
+
+
+@stores("http")
+@pytest.mark.parametrize("fault", [500, "whole"])
+def test_failing_storage_is_exit_3_and_hides_credentials(small, store, fault, tmp_path):
+    store.put("a", small[1].read_bytes())
+    store.server.fault = fault
+    url = store.url("a?token=hunter2").replace("//", "//user:hunter2@")
+    done = cli("get", url, "--record", 1, "--trace", tmp_path / "trace")
+    assert (done.returncode, done.stdout, done.stderr.count(b"\n")) == (3, b"", 1)
+    assert b"hunter2" not in done.stderr
+
+
+@stores("local", "memory", "http", "moto")
+def test_an_archive_replaced_while_open(small, store, tmp_path):
+    data, path = small
+    store.put("a", path.read_bytes())
+    with storage_ldc.open(store.url("a"), store.options) as archive:
+        store.put("a", encoded(tmp_path, data.upper()).read_bytes())
+        with pytest.raises(StorageError, match=r"changed|replaced"):
+            archive.read(100_000, 10)
+
+
+class Slow:
+    """A blob in memory that gives way to other tasks, and counts how many wait at once."""
+
+    name = "slow"
+
+    def __init__(self, data):
+        self.data, self.waiting, self.most = data, 0, 0
+
+    async def fetch(self, start, end):
+        self.waiting += 1
+        self.most = max(self.most, self.waiting)
+        await asyncio.sleep(0.0005)
+        self.waiting -= 1
+        return Reply(self.data[start:end], len(self.data))
+
+    async def close(self):
+        pass
+
+
+def test_a_replacement_that_the_storage_cannot_see_gives_no_wrong_bytes(small, tmp_path):
+    data, path = small
+    backend = Slow(path.read_bytes())
+    with Archive(AsyncArchive(backend, ReadOptions())) as archive:
+        backend.data = encoded(tmp_path, data.upper()).read_bytes()
+        with pytest.raises(StorageError, match="replaced"):
+            archive.read(100_000, 10)
+
+
+@pytest.mark.parametrize("from_threads", [False, True])
+async def test_a_thousand_concurrent_reads(large, tmp_path, from_threads):
+    data, path = large
+    backend = Slow(damaged(path, tmp_path, "cut:len=5%", "slip:rate=1e-4").read_bytes())
+    pending = AsyncArchive(backend, ReadOptions(concurrency=8, cache_bytes=1 << 20))
+    places = offsets(data, 1000)
+    if from_threads:
+        with Archive(pending) as archive, ThreadPoolExecutor(50) as pool:
+            got = list(pool.map(lambda at: archive.read(at, 200), places))
+    else:
+        async with pending:
+            got = await asyncio.gather(*(pending.read(at, 200) for at in places))
+    assert got == [data[at : at + 200] for at in places]
+    assert backend.most == 8
+    assert 0 < sum(map(len, pending._decoder._word._cache.values())) <= 1 << 19
+
+
+@faulty_stores
+async def test_cancelling_leaks_no_task_or_connection(store, tmp_path):
+    data = text(400_000)
+    store.put("a", encoded(tmp_path, data).read_bytes())
+    server, tasks = store.server, asyncio.all_tasks()
+    async with storage_ldc.open_async(store.url("a"), store.options) as archive:
+        server.fault, before = "stall", server.requests
+        reading = asyncio.create_task(archive.read_many([(100_000, 9), (200_000, 9), (380_000, 9)]))
+        await asyncio.to_thread(server.wait_until, lambda: server.requests == before + 3)
+        reading.cancel()
+        with pytest.raises(asyncio.CancelledError):
+            await reading
+        server.fault = None
+        assert await archive.read(100_000, 9) == data[100_000:100_009]
+    assert asyncio.all_tasks() == tasks
+    await asyncio.to_thread(server.wait_until, lambda: server.connections == 0)

@@ -1,0 +1,86 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from storage_ldc.archive.profiles import PROFILES, Profile
+from storage_ldc.compiler import buffers_kernels
+from storage_ldc.compiler.oracle import Window
+
+
+def block_code(profile="default"):
+    return Profile(profile).fit(2000 if profile == "paper" else 1 << 20).code
+
+
+def blocks(code, count=6):
+    payloads = np.random.default_rng(0).integers(0, 256, (count, code.payload_bytes), np.uint8)
+    return payloads, np.unpackbits(code.encode(np.arange(count), payloads))
+
+
+def find(code, bits):
+    window = Window(0, np.packbits(bits).tobytes())
+    return window, code.find([window])
+
+
+@given(st.integers(0, 2**32), st.sampled_from([24, 32, 64, 136]), st.integers(0, 8))
+def test_the_buffer_kernel_equals_a_sliding_count(seed, length, most_ones):
+    rng = np.random.default_rng(seed)
+    density = np.repeat(rng.choice([0, 0.03, 0.15, 0.5], 16), rng.integers(1, 200, 16))
+    data = np.packbits(rng.random(len(density)) < density)
+    padded = np.pad(np.unpackbits(data), length).astype(int)
+    sparse = np.convolve(padded, np.ones(length, int), "valid") <= most_ones
+    runs = buffers_kernels.sparse_runs(data, -length, 8 * len(data), length, most_ones)
+    found = [start + length for first, last in runs for start in range(first, last + 1)]
+    assert found == np.flatnonzero(sparse).tolist()
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("shift", range(8))
+def test_blocks_are_found_at_any_bit_offset(profile, shift):
+    code = block_code(profile)
+    payloads, bits = blocks(code)
+    window, found = find(code, np.r_[np.zeros(shift, np.uint8), bits])
+    assert found.numbers.tolist() == list(range(6)) and np.array_equal(found.payloads, payloads)
+    assert code.intact(window, found).all()
+    assert np.abs(code.offsets(found) - shift - code.block_bits * np.arange(6)).max() <= 2
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_one_flipped_bit_anywhere_shows_in_its_block_alone(profile):
+    code = block_code(profile)
+    _, bits = blocks(code, 3)
+    for at in (5, code.buffer_bits + 1, code.block_bits // 2, code.block_bits - 1):
+        window, found = find(code, bits ^ (np.arange(len(bits)) == code.block_bits + at))
+        assert code.intact(window, found).tolist() == [True, False, True]
+
+
+def test_a_filled_buffer_and_a_false_one_lose_nothing():
+    code = block_code()
+    payloads, bits = blocks(code)
+    bits[2 * code.block_bits - 64 :][:128] = np.arange(128) % 2
+    bits[4 * code.block_bits + 3000 :][:200] = 0
+    assert np.array_equal(find(code, bits)[1].payloads, payloads)
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_blocks_of_another_archive_are_ignored(profile):
+    code = block_code(profile)
+    other = replace(code, label=code.label[:-1] + b"\1")
+    assert len(find(code, blocks(other)[1])[1].numbers) == 0
+
+
+def test_a_word_that_holds_a_buffer_is_salted_again(monkeypatch):
+    """No payload can be chosen to cause it, so the test tightens the rule until it bites."""
+    real, code = buffers_kernels.holds_buffer, block_code()
+    payloads, usual = blocks(code, 40)
+    monkeypatch.setattr(buffers_kernels, "holds_buffer", lambda words, *_: real(words, 64, 17))
+    _, salted = blocks(code, 40)
+
+    def least_weight(bits):
+        words = bits.reshape(40, -1)[:, 72:-72].astype(int)
+        return min(np.convolve(word, np.ones(64, int), "valid").min() for word in words)
+
+    assert least_weight(usual) <= 17 < least_weight(salted)
+    assert np.array_equal(find(code, salted)[1].payloads, payloads)
