@@ -91,6 +91,12 @@ def simulate(
         ),
     ] = None,
     lengths: Annotated[_Texts, _list("--read-length", "Bytes in a read. [default: 200]")] = None,
+    read_at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="OFFSET", help="Read here each time, as at an adversary's target byte."
+        ),
+    ] = None,
     storages: Annotated[
         _Texts,
         typer.Option(
@@ -115,7 +121,7 @@ def simulate(
             metavar="SIZE",
             help="Stop a point early once its failed reads, three or more, have fetched this much.",
         ),
-    ] = "1GiB",
+    ] = "128MiB",
     workers: Annotated[
         int | None,
         typer.Option(metavar="N", help="Local processes. [default: one for each core, up to 8]"),
@@ -151,6 +157,7 @@ def simulate(
         windows=_amounts("--window", windows),
         caches=_items("--cache", caches) or Sweep.caches,
         read_lengths=_amounts("--read-length", lengths) or Sweep.read_lengths,
+        read_at=None if read_at is None else options.amount("--read-at", read_at),
         storages=storages or Sweep.storages,
         baselines=_items("--baseline", baselines),
         reads=reads,

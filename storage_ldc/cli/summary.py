@@ -20,7 +20,7 @@ _SHOWN = (
     "read_bytes",
     "storage",
 )
-_HEADINGS = ("ok", "wrong", "95% interval", "requests", "read", "p95 time", "$ per 1M")
+_HEADINGS = ("ok", "wrong", "95% interval", "open", "requests", "read", "p95 time", "$ per 1M")
 
 _Row = Mapping[str, str]
 
@@ -45,7 +45,7 @@ def summary(rows: Sequence[_Row]) -> Iterator[str]:
             yield from textwrap.wrap(label, _WIDTH, break_on_hyphens=False)
             last = ""
         yield last.ljust(room) + "".join(map(str.rjust, cells, widths))
-    yield "Requests, bytes and dollars are means for a read, after opening. Storage is a model."
+    yield "open: requests to open. The rest is for one read after that, on modelled storage."
     if any(row["reads"] != row["reads_asked"] for row in rows):
         yield "* stopped early, because its failed reads had fetched more than --give-up"
 
@@ -65,6 +65,7 @@ def _figures(row: _Row) -> tuple[str, ...]:
         f"{'*' * (row['reads'] != row['reads_asked'])}{row['ok']}/{row['reads']}",
         row["wrong"],
         f"{100 * float(row['success_low']):.1f}-{float(row['success_high']):.1%}",
+        f"{float(row['open_requests_mean']):,.0f}",
         f"{float(row['requests_mean']):,.1f}",
         size(float(row["bytes_mean"])),
         f"{seconds:,.1f} s" if seconds >= 1 else f"{1000 * seconds:.1f} ms",

@@ -122,9 +122,7 @@ def _curve(
     high: Floats,
     joined: bool = True,
 ) -> Artist:
-    axes.vlines(x, low, high, series.colour, linewidth=1)
-    if joined:
-        axes.fill_between(x, low, high, color=series.colour, alpha=0.12, linewidth=0)
+    axes.vlines(x, low, high, series.colour, linewidth=3, alpha=0.35)
     style = "-" if joined else ""
     return axes.plot(x, y, color=series.colour, marker=series.marker, ls=style, markersize=5)[0]
 
@@ -154,10 +152,10 @@ def _words(rows: Batch, name: str) -> list[str]:
     """How a label mentions each row's value of a parameter."""
     if name.endswith("_bytes"):
         counts = rows.numbers(name, whole=True, blanks=True)
-        what = name.removesuffix("_bytes")
+        what = name.removesuffix("_bytes").replace("_", " ")
         return ["" if np.isnan(count) else f"{what} {look.in_bytes(count)}" for count in counts]
     texts = rows.texts(name)
-    if name == "profile" and len(set(texts)) == 1:
+    if name == "profile" and len(set(texts) - {""}) == 1:
         return [text and f"{text} profile" for text in texts]
     return texts if name in _SELF_EXPLAINING else [text and f"{name} {text}" for text in texts]
 
@@ -235,5 +233,5 @@ def _noise_axis(axes: Axes, noise: _Noise) -> None:
 
 def _short(value: float) -> str:
     if 0 < value < 0.01:
-        return np.format_float_scientific(value, 3, trim="-", exp_digits=1)
+        return np.format_float_scientific(float(f"{value:.4g}"), trim="-", exp_digits=1)
     return f"{value:,.10g}"

@@ -19,8 +19,10 @@ _DELIMITERS = ",;\t|"
 _HEAD_LINES = 20
 _HEAD_BYTES = 1 << 16
 _BATCH_ROWS = 1 << 16
+_LARGEST = 2.0**63
 _WHOLE = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:([,.])[0-9]{3})(?:\1[0-9]{3})*")
 _SPACES = re.compile(r"[\s'\u2019]")
+_TOTALS = ("total", "totals", "grand total", "sum", "average", "mean")
 _WORDS = {"true": "1", "false": "0", "": "nan"}
 
 
@@ -51,7 +53,7 @@ class Batch:
         return [row[place].strip() for row in self._rows]
 
     def numbers(
-        self, column: str, most: float = np.inf, *, whole: bool = False, blanks: bool = False
+        self, column: str, most: float = _LARGEST, *, whole: bool = False, blanks: bool = False
     ) -> Floats:
         """Values from 0 to `most`. In `whole` numbers, commas and points set off thousands."""
         texts = self.texts(column)
@@ -59,16 +61,15 @@ class Batch:
             values = np.array(texts, np.float64)
         else:
             values = np.array([_number(text, whole) for text in texts])
-        good = np.isfinite(values) & (values >= 0) & (values <= most)
+        good = (values >= 0) & (values <= most)
         if whole:
             good &= values == np.round(values)
         for row in np.flatnonzero(~good):
             if texts[row] or not blanks:
-                wanted = f"a {'whole ' * whole}number from 0"
+                wanted = f"a {'whole ' * whole}number from 0 to {most:.1g}"
                 raise InputError(
                     f"{self.name}, line {self._lines[row]}: {column} is {texts[row][:40]!r}, not "
-                    f"{wanted} {'up' if most == np.inf else f'to {most:g}'}: correct it, or make "
-                    "the file again"
+                    f"{wanted}: correct it, or make the file again"
                 )
         return values
 
@@ -116,6 +117,8 @@ class Table:
                 if not "".join(cells).strip():
                     continue
                 line = self._header_line + reader.line_num
+                if cells[0].strip().lower() in _TOTALS:
+                    raise InputError(f"{self.name}, line {line}: a row of totals: remove it")
                 if len(cells) < width or "".join(cells[width:]).strip():
                     raise InputError(
                         f"{self.name}, line {line}: {len(cells)} fields under a header of {width}: "

@@ -14,6 +14,7 @@ PARAMETERS = (
     "window_bytes",
     "cache",
     "read_bytes",
+    "read_at_bytes",
     "storage",
     "scan_bytes",
     "sample_factor",

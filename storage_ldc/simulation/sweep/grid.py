@@ -50,6 +50,8 @@ class Sweep:
     windows: Sequence[int] = ()
     caches: Sequence[str] = ("cold",)
     read_lengths: Sequence[int] = (200,)
+    read_at: int | None = None
+    """The offset of every read, in place of random ones."""
     storages: Sequence[str] = ("object-store",)
     baselines: Sequence[str] = ()
     reads: int = 200
@@ -58,7 +60,7 @@ class Sweep:
     seed: int = 0
     scan_bytes: int = ReadOptions.scan_bytes
     sample_factor: float = ReadOptions.sample_factor
-    give_up_bytes: int = 1 << 30
+    give_up_bytes: int = 128 << 20
     """A point stops early once its failed reads, three or more, have fetched more than this."""
     storage_options: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
@@ -135,13 +137,21 @@ class Sweep:
     def _methods(
         self, source: Source, channels: tuple[str, ...], storage: str, length: int
     ) -> Iterator[Point]:
-        if length > source.size:
+        if not 0 <= (start := self.read_at or 0) <= source.size - length:
             raise InputError(
-                f"a read of {length:,} bytes does not fit in a file of {source.size:,}: "
-                "choose a smaller --read-length or a larger file"
+                f"a read of bytes {start}:{start + length} does not fit in a file of "
+                f"{source.size:,}: choose a smaller --read-length or --read-at, or a larger file"
             )
         base = Point(
-            "archive", source, channels, storage, length, self.reads, 0, self.give_up_bytes
+            "archive",
+            source,
+            channels,
+            storage,
+            length,
+            self.reads,
+            0,
+            self.give_up_bytes,
+            self.read_at,
         )
         points = [replace(base, cache=c, options=o) for c, o in self._readers(source.profile)]
         bare = source if source.archive else Source(source.size, source.seed)

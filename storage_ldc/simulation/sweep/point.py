@@ -37,6 +37,7 @@ class Point:
     reads: int
     damages: int
     give_up_bytes: int
+    read_at: int | None
     cache: str = ""
     options: ReadOptions | None = None
 

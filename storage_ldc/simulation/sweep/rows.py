@@ -43,6 +43,7 @@ def parameters(point: Point) -> Row:
         "window_bytes": options and options.window_bytes,
         "cache": point.cache,
         "read_bytes": point.read_bytes,
+        "read_at_bytes": point.read_at,
         "storage": point.storage,
         "scan_bytes": options and options.scan_bytes,
         "sample_factor": options and options.sample_factor,
@@ -84,7 +85,7 @@ def results(point: Point, outcome: Outcome) -> Row:
 
 
 def success_interval(ok: int, reads: int, damages: int) -> tuple[float, float]:
-    """95% for the chance that a read at a random place is right after a fresh draw of the damage.
+    """95% for the chance that one of a point's reads is right after a fresh draw of the damage.
 
     Reads that share a damage may all fail together, so each damage counts as only one trial.
     """

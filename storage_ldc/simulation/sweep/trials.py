@@ -126,7 +126,7 @@ class _Trials:
                 opened = False
             self._outcome.openings.append(opening := _since(before, reader))
             if opened:
-                await self._read_each(reader, numbers)
+                await self._read_each(reader, numbers, opening.bytes)
             else:
                 self._wasted_bytes += opening.bytes
                 for _ in numbers:
@@ -134,18 +134,21 @@ class _Trials:
         finally:
             await reader.__aexit__()
 
-    async def _read_each(self, reader: _Reader, numbers: range) -> None:
+    async def _read_each(self, reader: _Reader, numbers: range, opening_bytes: float) -> None:
         point, start = self._point, _totals(reader)
         places = point.source.size - point.read_bytes + 1
         for number in numbers:
-            offset = below(draw(point.source.seed, _PLACES), number, places)
+            offset = point.read_at
+            if offset is None:
+                offset = below(draw(point.source.seed, _PLACES), number, places)
             truth, before = self._content.read(offset, offset + point.read_bytes), _totals(reader)
             verdict: Verdict
             try:
                 verdict = "ok" if await reader.read(offset, len(truth)) == truth else "wrong"
             except Error:
                 verdict = "failed"
-                self._wasted_bytes += _since(before, reader).bytes
+                self._wasted_bytes += _since(before, reader).bytes + opening_bytes
+            opening_bytes = 0  # it counts as part of the first read
             # A download is made once, since it would come out the same, and charged to each read.
             self._record(verdict, _since(start if point.method == "download" else before, reader))
             if self._hopeless:

@@ -1,0 +1,172 @@
+import csv
+import io
+import re
+import sys
+
+import pytest
+from matplotlib.figure import Figure
+
+from storage_ldc.errors import ExistsError, InputError
+from storage_ldc.simulation.plots import plot
+from storage_ldc.simulation.sweep import Sweep, run_sweep
+
+TRACE = "round,start,end,outcome\n1,0,16384,ok\n2,1048576,2097152,transient\n3,1048576,2097152,ok\n"
+MAP = "block,offset_bytes,received_offset_bytes,edits,gamma_good,locally_good,decoded\n"
+
+
+@pytest.fixture(scope="module")
+def table(tmp_path_factory):
+    sweep = Sweep(
+        [1 << 20, 1 << 36], channels=["slip:rate=0/1e-5/1e-3"], baselines=["plain"], reads=7
+    )
+    run_sweep(sweep, path := tmp_path_factory.mktemp("plots") / "sweep.csv")
+    return path.read_text()
+
+
+@pytest.fixture
+def draw(tmp_path, monkeypatch):
+    """Plot some CSV, and return the figure in place of rendering it."""
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+
+    def run(data, **options):
+        (tmp_path / "t.csv").write_bytes(data.encode() if isinstance(data, str) else data)
+        plot(tmp_path / "t.csv", tmp_path / "t.png", force=True, **options)
+        return figures[-1]
+
+    return run
+
+
+def curves(figure):
+    return [line.get_xydata().tolist() for line in figure.axes[0].lines]
+
+
+def bars(figure):
+    return [path.vertices.tolist() for path in figure.axes[0].collections[0].get_paths()]
+
+
+def labels(figure):
+    return [text.get_text() for text in figure.legends[0].texts]
+
+
+def rewritten(table, change=str, **dialect):
+    out = io.StringIO()
+    csv.writer(out, **dialect).writerows(map(change, row) for row in csv.reader(io.StringIO(table)))
+    return out.getvalue()
+
+
+def decimal_comma(cell):
+    return cell.replace(".", ",").upper() if re.fullmatch(r"[\d.e-]+", cell) else cell
+
+
+def test_success_is_drawn_against_the_value_that_varies(table, draw):
+    figure = draw(table)
+    assert figure.axes[0].get_xlabel() == "slip rate (chance per bit)"
+    assert labels(figure)[:2] == ["archive, size 1 MiB", "plain, size 1 MiB"]
+    assert curves(figure)[0] == [[0, 100], [1e-5, 100], [1e-3, 100]]
+    assert bars(figure)[0] == [[0, pytest.approx(64.567, 1e-4)], [0, 100]]
+    assert [1e-3, 100] in curves(figure)[3]  # the plain file's wrong reads
+
+
+@pytest.mark.parametrize(
+    ("specs", "label", "places"),
+    [
+        (["cut:len=1%", "cut:len=2%", "cut:len=5%"], "cut len (% of the blob)", [1, 2, 5]),
+        (["cut:len=512B", "cut:len=1KiB", "cut:len=2KiB"], "cut len (KiB)", [0.5, 1, 2]),
+        (["none", "cut:len=1%", "zero:len=1%"], "damage", pytest.approx([0, 1, 2], abs=0.3)),
+    ],
+)
+def test_other_damage_gets_its_own_axis(specs, label, places, table, draw):
+    for rate, spec in zip(("0.0,", "1e-05,", "0.001,"), specs, strict=True):
+        table = table.replace(f"slip:rate={rate}", f"{spec},")
+    figure = draw(table)
+    assert figure.axes[0].get_xlabel() == label
+    assert [x for x, _ in curves(figure)[0]] == places
+
+
+def test_requests_are_drawn_beside_the_theorem(table, draw):
+    figure = draw(table, kind="requests")
+    assert curves(figure)[0] == [[2**20, 1], [2**36, 1]]
+    (_, small), (_, large) = curves(figure)[-1]
+    assert large / small == pytest.approx((39.68 / 23.73) ** 4, 0.01)
+    one_channel = "".join(line for line in table.splitlines(True) if "rate=0." not in line)
+    assert draw(one_channel).axes[0].get_xlabel() == "size of the file"
+
+
+def test_a_trace_is_offsets_by_round(draw):
+    figure = draw(TRACE)
+    assert figure.axes[0].get_xlabel() == "offset in the stored blob (MiB)"
+    assert curves(figure) == [[[1 / 128, 1], [1.5, 3]], [[1.5, 2]]]
+
+
+def test_a_long_damage_map_keeps_one_bad_block_in_sight(draw):
+    rows = [f"{n},{1024 * n},{1024 * n},0,1,1,1\n" for n in range(100_000)]
+    rows[70_000] = f"70000,{1024 * 70_000},{1024 * 70_000},900,0,0,0\n"
+    top, _, bottom = draw(MAP + "".join(reversed(rows))).axes
+    most, edges, _ = top.patches[0].get_data()
+    assert (len(most), most.max(), edges[most.argmax()]) == (500, 900, 70_000 / 1024)
+    assert bottom.patches[-1].get_data().values.max() == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda table: table.encode("utf-8-sig"),
+        lambda table: rewritten(table, delimiter="\t").encode("utf-16"),
+        lambda table: table.encode("utf-16-be"),
+        lambda table: "sep=;\r\n" + rewritten(table, decimal_comma, delimiter=";"),
+        lambda table: rewritten(table, quoting=csv.QUOTE_ALL, lineterminator="\r"),
+        lambda table: table.replace(",1048576,", ',"1,048,576",'),
+        lambda table: f"Résumé\n\n{table.replace('size_bytes', ' Size Bytes')},,\n".encode(
+            "cp1252"
+        ),
+    ],
+)
+def test_a_spreadsheet_changes_nothing(save, table, draw):
+    before, after = draw(table), draw(save(table))
+    assert (curves(after), bars(after), labels(after)) == (
+        curves(before),
+        bars(before),
+        labels(before),
+    )
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        ("", {}, "none of the columns"),
+        (b"\x89PNG\r\n\x1a\n\0\0\xff", {}, "none of the columns"),
+        ("round,start,end\n1,2,3\n", {}, "lacks the columns outcome of a trace"),
+        (TRACE, {"kind": "damage"}, "lacks the columns offset_bytes"),
+        (TRACE, {"kind": "pie"}, "use success, requests, trace, damage"),
+        (MAP, {}, "no rows"),
+        (TRACE + "4,x,9,ok\n", {}, "line 5: start is 'x'"),
+        (TRACE + "4,inf,9,ok\n", {}, "line 5: start is 'inf'"),
+        (TRACE + "4,1e300,9,ok\n", {}, "line 5: start is '1e300'"),
+        (TRACE + "4,8\n", {}, "line 5: 2 fields"),
+        (MAP + "0,0,0,0,1,1,1\nTotal,0,0,0,1,1,1\n", {}, "line 3: a row of totals"),
+        (MAP + "0,0,0,0,1,2,1\n", {}, "locally_good is '2'"),
+    ],
+)
+def test_other_files_get_a_reason(data, options, message, draw):
+    with pytest.raises(InputError, match=message):
+        draw(data, **options)
+
+
+def test_labels_are_never_mathematics_and_pictures_are_kept(table, tmp_path):
+    source, out = tmp_path / "t.csv", tmp_path / "t.png"
+    source.write_text(table.replace("plain", r"$\nonsense{$ 表"), "utf-8")
+    out.write_bytes(b"old")
+    with pytest.raises(ExistsError):
+        plot(source, out)
+    assert out.read_bytes() == b"old"
+    assert plot(source, out, force=True) == "success"
+    assert out.read_bytes().startswith(b"\x89PNG")
+    with pytest.raises(InputError, match=r"end it in \.png"):
+        plot(source, tmp_path / "t.docx")
+
+
+def test_the_missing_extra_is_named(draw, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(InputError, match="'plot' extra"):
+        draw(TRACE)
