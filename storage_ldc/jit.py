@@ -9,12 +9,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORD = ir.IntType(64)
+_EIGHT = np.uint64(8)
 
 
 def kernel(function: _Function) -> _Function:
@@ -24,6 +26,11 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder is writable, so each process compiles for itself
         return cast(_Function, numba.njit(**options)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """For a small helper of kernels: a call that passes an array costs more than its work."""
+    return cast(_Function, numba.njit(forceinline=True, error_model="numpy")(function))
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -66,6 +73,16 @@ def _store(typing: Any, data: Any, at: Any, word: Any) -> Any:
     return numba.void(data, numba.int64, numba.uint64), build
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _address(typing: Any, data: Any) -> Any:
+    """A bare pointer, which unlike an array can be passed on without counting references."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_array(signature.args[0])(context, builder, arguments[0]).data
+
+    return numba.types.CPointer(numba.uint8)(data), build
+
+
 def _swap(typing: Any, word: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bswap(arguments[0])
@@ -89,16 +106,18 @@ popcount: Callable[[Any], int] = intrinsic(_popcount)
 
 
 @kernel
+def _bits_near_an_end(data: Any, length: int, at: int, shift: Any) -> Any:
+    word = extra = numba.uint64(0)
+    for index in range(at, at + 9):
+        word = word << _EIGHT | extra
+        extra = numba.uint64(data[index] if 0 <= index < length else 0)
+    return word << shift | extra >> (_EIGHT - shift)
+
+
+@inlined
 def bits_at(data: Any, bit: int) -> Any:
     """The 64 bits of a uint8 array from `bit` on, first bit highest; zeros outside the array."""
-    at = bit >> 3
+    at, shift = bit >> 3, numba.uint64(bit & 7)
     if at >= 0 and at + 9 <= len(data):
-        word = swap(load(data, at))
-        extra = numba.uint64(data[at + 8])
-    else:
-        word = extra = numba.uint64(0)
-        for index in range(at, at + 9):
-            word = word << numba.uint64(8) | extra
-            extra = numba.uint64(data[index] if 0 <= index < len(data) else 0)
-    shift = numba.uint64(bit & 7)
-    return word << shift | extra >> (numba.uint64(8) - shift)
+        return swap(load(data, at)) << shift | swap(load(data, at + 1)) >> (_EIGHT - shift)
+    return _bits_near_an_end(_address(data), len(data), at, shift)

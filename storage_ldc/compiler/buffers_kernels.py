@@ -3,14 +3,14 @@
 import numpy as np
 from numpy import uint64
 
-from storage_ldc.jit import bits_at, kernel, popcount
+from storage_ldc.jit import bits_at, inlined, kernel, load, popcount
 from storage_ldc.types import Bytes, Flags, Ints
 
 # A word is still tried when this many false buffers lie inside it.
 _FALSE_BUFFERS = 6
 
 
-@kernel
+@inlined
 def _weight(data: Bytes, bit: int, length: int) -> int:
     ones = 0
     for at in range(0, length, 64):
@@ -26,16 +26,17 @@ def sparse_runs(data: Bytes, first: int, last: int, length: int, most_ones: int)
     """
     runs = np.empty((16, 2), np.int64)
     count = 0
-    tail = length * 3 // 8
     bit = first
     while bit <= last:
-        # A dense tail rules out every window that contains it.
-        if _weight(data, bit + length - tail, tail) > most_ones:
-            bit += length - tail + 1
-            continue
+        if length >= 64 and bit >= 0:
+            # Such a window holds the next aligned 32 bits, and these alone are nearly always dense.
+            at = (bit + 31) >> 5 << 2
+            while at + 8 <= len(data) and popcount(load(data, at) << uint64(32)) > most_ones:
+                at += 4
+            bit = max(bit, 8 * at - 31)
         excess = _weight(data, bit, length) - most_ones
-        if excess > 0:
-            bit += excess
+        if excess > 0 or bit > last:
+            bit += max(excess, 1)
             continue
         if count == len(runs):
             runs = np.concatenate((runs, runs))

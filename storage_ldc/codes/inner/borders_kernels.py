@@ -13,7 +13,7 @@ from storage_ldc.codes.inner.levenshtein_kernels import (
     undo_deletion,
     weighted_sum,
 )
-from storage_ldc.jit import bits_at, kernel
+from storage_ldc.jit import bits_at, inlined, kernel
 from storage_ldc.types import Bytes, Ints
 
 MAX_DRIFT = 96
@@ -25,7 +25,7 @@ CLEAN, MENDED, GARBLED = 0, 1, 2
 _SLIP, _FLIP, _GARBLE = 11, 13, 16
 
 
-@kernel
+@inlined
 def read_segment(data: Bytes, bit: int, change: int, segment: int) -> tuple[Any, Any, int]:
     """The segment that became the 128 + `change` bits at `bit`, and how it was explained."""
     high, low = bits_at(data, bit), bits_at(data, bit + 64)
@@ -51,12 +51,12 @@ def read_segment(data: Bytes, bit: int, change: int, segment: int) -> tuple[Any,
     return high, low, GARBLED
 
 
-@kernel
+@inlined
 def _shortfall(low: Any, excess: int) -> int:
     return ((128 if low & uint64(1) else 0) - excess) & 255
 
 
-@kernel
+@inlined
 def _bit(data: Bytes, bit: int) -> int:
     return 1 if bits_at(data, bit) >> uint64(63) else 0
 
@@ -122,7 +122,7 @@ def find_borders(
     return True
 
 
-@kernel
+@inlined
 def _extend(
     data: Bytes, bit: int, segment: int, state: int, cost: int, then: Ints, origins: Bytes
 ) -> None:
@@ -151,12 +151,12 @@ def _extend(
             origins[target] = state
 
 
-@kernel
+@inlined
 def _jump_cost(change: int) -> int:
     size = abs(change)
     return 0 if size == 0 else 1 if size <= 2 else min(size + 2, 10)
 
 
-@kernel
+@inlined
 def _edge_cost(miss: int) -> int:
     return 0 if miss == 0 else min(6 + abs(miss), 14)

@@ -4,19 +4,19 @@ from typing import Any
 
 from numpy import uint64
 
-from storage_ldc.jit import kernel, popcount
+from storage_ldc.jit import inlined, kernel, popcount
 
 _ONE = uint64(1)
 _ALL = uint64(0xFFFFFFFFFFFFFFFF)
 
 
-@kernel
+@inlined
 def residue(segment: int) -> int:
     """The weighted sum that a segment must have. It varies, so that borders cannot slip by one."""
     return (157 * segment + 91) & 255
 
 
-@kernel
+@inlined
 def weighted_sum(high: Any, low: Any) -> int:
     """The sum of the positions of the ones, counting from 1."""
     total = popcount(high) + 65 * popcount(low)
@@ -28,12 +28,12 @@ def weighted_sum(high: Any, low: Any) -> int:
     return total + (_ones(high, low, uint64(0x00000000FFFFFFFF)) << 5)
 
 
-@kernel
+@inlined
 def _ones(high: Any, low: Any, mask: Any) -> int:
     return popcount(high & mask) + popcount(low & mask)
 
 
-@kernel
+@inlined
 def seal(first: Any, second: Any, target: int) -> tuple[Any, Any]:
     """Spread 15 bytes (8 in `first`, the top 7 of `second`) over a segment and set its checks."""
     high = (
@@ -50,7 +50,7 @@ def seal(first: Any, second: Any, target: int) -> tuple[Any, Any]:
     return high, low | checks >> uint64(7)
 
 
-@kernel
+@inlined
 def unseal(high: Any, low: Any) -> tuple[Any, Any]:
     """The inverse of `seal`."""
     first = (
@@ -64,14 +64,14 @@ def unseal(high: Any, low: Any) -> tuple[Any, Any]:
     return first, low >> _ONE << uint64(8)
 
 
-@kernel
+@inlined
 def bit_of(high: Any, low: Any, index: int) -> int:
     """The bit at `index`, counting from 0."""
     word = high if index < 64 else low
     return 1 if word >> uint64(63 - (index & 63)) & _ONE else 0
 
 
-@kernel
+@inlined
 def flipped_index(high: Any, low: Any, excess: int) -> int:
     """The bit whose flip made the weighted sum too large by `excess` (mod 256), or -1."""
     if excess == 128:
@@ -80,13 +80,13 @@ def flipped_index(high: Any, low: Any, excess: int) -> int:
     return index if bit_of(high, low, index) == (1 if excess < 128 else 0) else -1
 
 
-@kernel
+@inlined
 def flip(high: Any, low: Any, index: int) -> tuple[Any, Any]:
     mask = _ONE << uint64(63 - (index & 63))
     return (high ^ mask, low) if index < 64 else (high, low ^ mask)
 
 
-@kernel
+@inlined
 def _prefix(length: int) -> tuple[Any, Any]:
     """A mask of the first `length` bits."""
     if length < 64:

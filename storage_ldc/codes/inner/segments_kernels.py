@@ -11,7 +11,7 @@ from storage_ldc.codes.inner.borders_kernels import (
     read_segment,
 )
 from storage_ldc.codes.inner.levenshtein_kernels import residue, seal, unseal, weighted_sum
-from storage_ldc.jit import bits_at, kernel, load, store, swap
+from storage_ldc.jit import bits_at, inlined, kernel, load, store, swap
 from storage_ldc.types import Bytes, Flags, Ints, Words
 
 # `rows` below is flat: 15 bytes for each segment, and slack for whole-word access at the end.
@@ -191,7 +191,7 @@ def _mend(
     return False
 
 
-@kernel
+@inlined
 def _reduce(basis: Bytes, pivots: Ints, rank: int, lead: int, width: int, product: Bytes) -> int:
     """Reduce row `rank` by the rows above; return its first non-zero before `lead`, or -1."""
     for row in range(rank):
