@@ -27,7 +27,7 @@ def byte_unit(largest: float) -> tuple[int, str]:
 
 def in_bytes(count: float) -> str:
     scale, unit = byte_unit(count)
-    return f"{count / scale:.4g} {unit}"
+    return "1 byte" if count == 1 else f"{count / scale:.4g} {unit}"
 
 
 def wrapped(text: str, width: int) -> str:

@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from storage_ldc.errors import InputError
 from storage_ldc.simulation.channels.units import parse_extent, parse_number
@@ -135,6 +135,15 @@ def _series(axes: Axes, rows: Batch, along: str, places: Floats) -> Iterator[_Se
     title = ("archive", "size_bytes", "channel", "profile", "decoder", "cache", "read_bytes")
     shared = [max(words[name]) for name in title if name in words and name not in varying]
     axes.set_title(look.wrapped(", ".join(filter(None, shared)), 100))
+    if "profile" in varying:  # it leads the label, and stands for the choices that go with it
+        profiles = words["profile"]
+        implied = [
+            name
+            for name in ("profile", "outer", "locator", "decoder")
+            if name in words
+            and len(set(zip(profiles, words[name], strict=True))) == len(set(profiles))
+        ]
+        varying = ["profile", *(name for name in varying if name not in implied)]
     groups: dict[str, list[int]] = defaultdict(list)
     for row in np.argsort(places, kind="stable").tolist():
         groups[", ".join(filter(None, (words[name][row] for name in varying)))].append(row)
@@ -224,6 +233,8 @@ def _noise_axis(axes: Axes, noise: _Noise) -> None:
     if noise.places.max() >= 30 * least:
         if noise.places.min() > 0:
             axes.set_xscale("log")
+            if noise.places.max() <= 1000 * least:
+                axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         else:
             axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.5)
             axes.set_xlim(-least / 8, 1.3 * noise.places.max())
@@ -232,6 +243,6 @@ def _noise_axis(axes: Axes, noise: _Noise) -> None:
 
 
 def _short(value: float) -> str:
-    if 0 < value < 0.01:
+    if 0 < value < 0.1:
         return np.format_float_scientific(float(f"{value:.4g}"), trim="-", exp_digits=1)
     return f"{value:,.10g}"

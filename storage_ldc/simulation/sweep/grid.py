@@ -201,7 +201,8 @@ class Sweep:
                     try:
                         run_simulated(damaged.stages())
                     except InputError as error:
-                        raise InputError(f"{blob.name}, {blob.size:,} bytes: {error}") from None
+                        what = blob.name if method == "archive" else f"--baseline {method}"
+                        raise InputError(f"{what}, {blob.size:,} bytes: {error}") from None
         kept = [p for p in points if p.method != "download" or p.source not in too_large]
         if len(kept) < len(points):
             logging.getLogger("storage_ldc").warning(
