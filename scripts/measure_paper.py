@@ -76,9 +76,9 @@ def compare(folder, trials):
         reached = [each.tolerance(spec, levels, trials) for each in subjects]
         print_row(f"{name}, all {trials} reads right", *reached)
     channels = ["cut:len=1%", "slip:rate=1e-3"]
-    reads = [[each.read(channels, seed) for seed in range(5 * trials)] for each in subjects]
+    reads = [[each.read(channels, seed) for seed in range(10 * trials)] for each in subjects]
     reads = [list(filter(None, column)) for column in reads]
-    print_row(f"1% cut and slips at 1e-3: right of {5 * trials}", *map(len, reads))
+    print_row(f"1% cut and slips at 1e-3: right of {10 * trials}", *map(len, reads))
     for counter in COUNTERS:
         means = (statistics.mean(getattr(stats, counter) for stats in column) for column in reads)
         print_row(f"mean `{counter}` there", *(f"{mean:,.1f}".removesuffix(".0") for mean in means))
@@ -117,7 +117,7 @@ def grow(folder, sizes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=20, help="reads at each level of damage")
+    parser.add_argument("--trials", type=int, default=10, help="reads at each level of damage")
     parser.add_argument("--sizes", action="store_true", help="queries against size, instead")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
