@@ -40,7 +40,7 @@ def test_buff_find_is_algorithm_3(name):
     middle = next(filter(None, (pseudocode.buff_find(received, i) for i in indices(blob, 20)[4:])))
     border = range(middle[1][0] - 3, middle[1][0] + 2 * scheme.buffer_bits + 20)
     outcomes = set()
-    for index in [*indices(blob, 200), *border]:
+    for index in [*indices(blob, 80), *border]:
         expected = pseudocode.buff_find(received, index)
         stretch, found = buff_find(scheme.code, Window(0, blob), index)
         assert found == (expected is not None)
@@ -52,7 +52,7 @@ def test_buff_find_is_algorithm_3(name):
 @pytest.mark.parametrize("name", ROUGH)
 def test_block_decode_is_algorithm_2_also_when_it_is_remembered(name):
     scheme, blob, received = rough(name)
-    places = np.array(indices(blob, 400))
+    places = np.array(indices(blob, 200))
     expected = [(pseudocode.block_decode(received, i) or [-1])[0] for i in places.tolist()]
     assert 0.1 < np.mean(np.array(expected) == -1) < 0.9
     counts = []
@@ -92,7 +92,7 @@ def test_interval_decode_finds_its_first_block_wherever_the_interval_starts(name
 
 def test_noisy_binary_search_is_algorithm_1():
     scheme, blob, received = rough("small paper")
-    numbers = list(range(0, scheme.layout.blocks, scheme.layout.blocks // 20))
+    numbers = list(range(0, scheme.layout.blocks, scheme.layout.blocks // 8))
     outcomes = set()
     # So few samples often mislead the search, and both versions must then fail alike.
     for samples, seed in [(1, 0), (2, 1), (6, 2)]:

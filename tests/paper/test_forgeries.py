@@ -20,7 +20,7 @@ def forge(name, settings):
     return blob, sum(payload.tobytes() != payloads[number] for number, payload in rows)
 
 
-@pytest.mark.parametrize("name", ["default", "paper", "stripes"])
+@pytest.mark.parametrize("name", ["short blocks", "paper", "stripes"])
 def test_smooth_outvotes_forgeries_within_the_radius_and_direct_is_fooled(tmp_path, name):
     content, _, scheme = specimen(name)
     radius = scheme.layout.outer.radius // scheme.tau
