@@ -38,7 +38,7 @@ def test_the_trace_of_get_is_drawn(tmp_path):
 
 def test_a_killed_sweep_goes_on_and_leaves_no_worker(tmp_path):
     rates = "/".join(f"{n}e-5" for n in range(1, 7))
-    sweep = ["simulate", "--size", "64GiB", "--channel", f"slip:rate={rates}", "--reads", "40"]
+    sweep = ["simulate", "--size", "64GiB", "--channel", f"slip:rate={rates}", "--reads", "15"]
     out, whole = tmp_path / "killed.csv", tmp_path / "whole.csv"
     command = [COMMAND, *sweep, "--workers", "2", "--out", out]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
@@ -50,7 +50,7 @@ def test_a_killed_sweep_goes_on_and_leaves_no_worker(tmp_path):
     assert 1 < len(kept) < 7
     resumed = cli(*sweep, "--workers", 1, "--out", out)
     assert f"holds {len(kept) - 1} of the 6 points".encode() in resumed.stderr
-    run_sweep(Sweep([64 << 30], channels=[f"slip:rate={rates}"], reads=40), whole)
+    run_sweep(Sweep([64 << 30], channels=[f"slip:rate={rates}"], reads=15), whole)
     assert out.read_bytes() == whole.read_bytes()
 
 

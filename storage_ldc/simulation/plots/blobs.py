@@ -69,12 +69,13 @@ def damage_map(figure: Figure, table: Table) -> None:
     usual = top.stairs(means(edits), edges, color="0.1")
     top.set_yscale("symlog", linthresh=1, linscale=0.4)
     top.yaxis.set_major_formatter("{x:,.0f}")
-    top.set(ylabel="edits in a block (bits)", ylim=(0, 2 * max(edits.max(), 1)))
+    top.set(ylabel="edits in a block (bits)", ylim=(0, 2 * max(edits.max(), 5)))
     top.set_title(f"{len(offsets):,} blocks, up to {counts.max():,} in each step")
     entries: list[tuple[Artist, str]] = [(usual, "mean edits"), (worst, "most edits")]
 
     drift_scale, drift_unit = look.byte_unit(np.abs(drifts).max())
     middle.stairs(means(drifts) / drift_scale, edges, baseline=None, color="0.1")
+    middle.axhline(0, color="0.7", linewidth=0.8, zorder=0)
     middle.set_ylabel(f"displacement ({drift_unit})")
 
     gamma_good, locally_good, decoded = flags

@@ -18,7 +18,7 @@ _DELIMITERS = ",;\t|"
 # A title and blank lines may stand above the header.
 _HEAD_LINES = 20
 _HEAD_BYTES = 1 << 16
-_BATCH_ROWS = 1 << 16
+_BATCH_ROWS = 512  # few enough to stay in the processor's cache
 _LARGEST = 2.0**63
 _WHOLE = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:([,.])[0-9]{3})(?:\1[0-9]{3})*")
 _SPACES = re.compile(r"[\s'\u2019]")
@@ -46,11 +46,10 @@ class Batch:
         self, name: str, columns: Sequence[str], rows: list[list[str]], lines: list[int]
     ) -> None:
         self.name, self.columns = name, columns
-        self._rows, self._lines = rows, lines
+        self._cells, self._lines = list(zip(*rows, strict=False)), lines
 
     def texts(self, column: str) -> list[str]:
-        place = self.columns.index(column)
-        return [row[place].strip() for row in self._rows]
+        return list(map(str.strip, self._cells[self.columns.index(column)]))
 
     def numbers(
         self, column: str, most: float = _LARGEST, *, whole: bool = False, blanks: bool = False
@@ -58,7 +57,7 @@ class Batch:
         """Values from 0 to `most`. In `whole` numbers, commas and points set off thousands."""
         texts = self.texts(column)
         if "".join(texts).isdecimal() and all(texts):  # nearly always, and much faster
-            values = np.array(texts, np.float64)
+            values = np.fromiter(map(float, texts), np.float64, len(texts))
         else:
             values = np.array([_number(text, whole) for text in texts])
         good = (values >= 0) & (values <= most)
@@ -114,9 +113,12 @@ class Table:
         width = max(place for place, column in enumerate(self.columns, 1) if column)
         try:
             for cells in reader:
+                line = self._header_line + reader.line_num
+                if len(cells) == width and cells[0].isdecimal():  # spares long tables the checks
+                    yield line, cells
+                    continue
                 if not "".join(cells).strip():
                     continue
-                line = self._header_line + reader.line_num
                 if cells[0].strip().lower() in _TOTALS:
                     raise InputError(f"{self.name}, line {line}: a row of totals: remove it")
                 if len(cells) < width or "".join(cells[width:]).strip():
