@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from storage_ldc.cli import archives, laboratory, reading, reports
+from storage_ldc.cli import analyze, archives, laboratory, reading, reports, simulate
 from storage_ldc.cli.console import MessageHandler, say
 from storage_ldc.cli.options import ChannelCommand
 from storage_ldc.errors import Error, StorageError
@@ -53,6 +53,9 @@ app.command()(reports.verify)
 app.command()(archives.repair)
 app.command()(reading.correct)
 app.command(cls=ChannelCommand)(laboratory.corrupt)
+app.command(cls=simulate.SimulateCommand)(simulate.simulate)
+app.command()(simulate.plot)
+app.command()(analyze.analyze)
 
 
 def main() -> NoReturn:

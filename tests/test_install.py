@@ -1,0 +1,33 @@
+"""The package works outside the checkout."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import storage_ldc
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_demo_runs_from_a_wheel(tmp_path):
+    site = tmp_path / "site"
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--target", site]
+    subprocess.run([*install, *tmp_path.glob("*.whl")], check=True, capture_output=True)
+    program = "import storage_ldc.cli as cli; print(cli.__file__, flush=True); cli.main()"
+    done = subprocess.run(
+        [sys.executable, "-c", program, "demo"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(site)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0 and done.stdout.startswith(str(site))
+    assert done.stdout.count(" yes") == 4 and (site / "bin" / "storage-ldc").exists()
+
+
+def test_every_public_name_is_documented():
+    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    assert [name for name in storage_ldc.__all__ if name not in manual] == []
