@@ -24,14 +24,13 @@ ARCHIVES = {
     "stripes": (SAMPLE, {"outer": "stripes"}),
     "paper": (SAMPLE[:2048], {"profile": "paper"}),
 }
-# The archive, the decoder, and whether the reader is told the parameters.
+# The archive and the decoder.
 COLUMNS = {
-    "default, direct": ("default", "direct", False),
-    "default, smooth": ("default", "smooth", False),
-    "stripes, direct": ("stripes", "direct", False),
-    "stripes, smooth": ("stripes", "smooth", False),
-    "paper": ("paper", "smooth", False),
-    "paper, parameters given": ("paper", "smooth", True),
+    "default, direct": ("default", "direct"),
+    "default, smooth": ("default", "smooth"),
+    "stripes, direct": ("stripes", "direct"),
+    "stripes, smooth": ("stripes", "smooth"),
+    "paper": ("paper", "smooth"),
 }
 ROWS = [*((name, "fails") for name in ATTACKS), ("forge", "lies")]
 BYTES = {"default": 250_000, "stripes": 250_000, "paper": 1000}
@@ -42,28 +41,24 @@ LOCATOR_BUDGETS = {
 }
 
 
-def variants(adversary, archive, given):
+def variants(adversary, archive):
     """Specs without their budget, the likely winner first: it lets the others be ruled out fast."""
-    settings = ["aim=label"] if archive == "paper" and not given else []
     if adversary != "forge":
-        settings += ["aim=search", "aim=code"] if archive == "paper" else ["aim=code", "aim=search"]
+        settings = ["aim=search", "aim=code"] if archive == "paper" else ["aim=code", "aim=search"]
     elif archive == "paper":
-        settings += ["blocks=1,rest=erase", "blocks=56,rest=erase"]
+        settings = ["blocks=1,rest=erase", "blocks=56,rest=erase"]
     else:
-        settings += ["depth=checksum", "blocks=1,rest=erase"]
+        settings = ["depth=checksum", "blocks=1,rest=erase"]
     return [f"{adversary}:{each}" for each in settings]
 
 
 class Laboratory:
     def __init__(self, folder, scan_bytes):
         self.folder, self.scan_bytes = folder, scan_bytes
-        self.parameters = {}
         self.moves = cache(self._moves)
         for name, (content, options) in ARCHIVES.items():
             (folder / "file").write_bytes(content)
             storage_ldc.encode(folder / "file", folder / name, **options)
-            with storage_ldc.open(folder / name) as archive:
-                self.parameters[name] = archive.info()["parameters"]
 
     def _moves(self, archive, spec, budget):
         """The moves that `corrupt --channel SPEC,budget=...` makes at seed 0."""
@@ -101,15 +96,14 @@ class Laboratory:
 
     def fewest(self, column, adversary, goal):
         """The least budget that worked and its spec, or None. A lie counts as a failure too."""
-        archive, decoder, given = column
-        options = {"decoder": decoder, "parameters": self.parameters[archive] if given else None}
+        archive, decoder = column
         best = None
-        for spec in variants(adversary, archive, given):
+        for spec in variants(adversary, archive):
             moves = self.moves(archive, spec, best[0] - 1 if best else 2 * self.bits(archive))
 
             def works(count, moves=moves):
                 self.damage(archive, edit_channel(itertools.chain(*moves[:count])))
-                outcome, _ = self.read(BYTES[archive], adversary == "forge", **options)
+                outcome, _ = self.read(BYTES[archive], adversary == "forge", decoder=decoder)
                 return outcome in (goal, "lies")
 
             if moves and works(len(moves)):

@@ -3,7 +3,7 @@
 The names below are the whole public interface. Every submodule is private and may change.
 """
 
-from storage_ldc.api import decode, encode, open, open_async, repair, verify
+from storage_ldc.api import corrupt, decode, encode, open, open_async, repair, verify
 from storage_ldc.archive.reader import AsyncArchive
 from storage_ldc.archive.sync import Archive
 from storage_ldc.codes.outer.base import OuterCode
@@ -17,6 +17,7 @@ __all__ = [
     "OuterCode",
     "StorageError",
     "UnrecoverableError",
+    "corrupt",
     "decode",
     "encode",
     "open",

@@ -5,7 +5,7 @@ called, so that reading one record starts quickly.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 from storage_ldc.archive.options import ReadKeywords, ReadOptions
@@ -18,6 +18,7 @@ from storage_ldc.types import Progress, Range, no_progress
 if TYPE_CHECKING:
     from storage_ldc.archive.verify import Report
     from storage_ldc.archive.writer import Encoded
+    from storage_ldc.simulation.corrupt import Corruption
 
 Url: TypeAlias = str | os.PathLike[str]
 StorageOptions: TypeAlias = Mapping[str, Any] | None
@@ -137,3 +138,29 @@ def verify(
 
     options = recovery.JobOptions(scheduler, progress, parameters, outer)
     return run_verify(Location(archive, storage_options), options, sample, seed)
+
+
+def corrupt(
+    src: Url,
+    dst: Url,
+    channels: Sequence[str],
+    storage_options: StorageOptions = None,
+    *,
+    seed: int = 0,
+    log: Url | None = None,
+    force: bool = False,
+    progress: Progress = no_progress,
+) -> "Corruption":
+    """Write a damaged copy of any file through channels such as `slip:rate=1e-3`, in order."""
+    from storage_ldc.simulation.corrupt import corrupt as run_corrupt
+
+    return run_corrupt(
+        src,
+        dst,
+        channels,
+        seed=seed,
+        log=log,
+        force=force,
+        storage_options=storage_options,
+        progress=progress,
+    )

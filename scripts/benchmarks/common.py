@@ -1,6 +1,5 @@
 """Inputs, timed processes and the printing of results."""
 
-import importlib.util
 import os
 import random
 import statistics
@@ -38,7 +37,7 @@ class Run(NamedTuple):
 
 def par2() -> str:
     """The program itself, without the Python wrapper that its package starts it with."""
-    return str(Path(importlib.util.find_spec("par2").origin).with_name("binaries") / "par2")
+    return str(Path(sysconfig.get_path("platlib"), "par2", "binaries", "par2"))
 
 
 def run(*command: object, check: bool = True, **environment: str) -> Run:

@@ -31,6 +31,11 @@ class Opened:
     seen: Found
 
 
+def fresh_seed() -> int:
+    """Coins that an adversary cannot foresee."""
+    return random.SystemRandom().getrandbits(63)
+
+
 async def open_blob(
     reader: RangeReader,
     stats: Stats,
@@ -42,8 +47,8 @@ async def open_blob(
 ) -> Opened:
     """Read the start and the middle; look further only if they do not tell the same story.
 
-    With `wary`, the label is always put to a vote of windows at random places, which a forger
-    cannot foresee.
+    With `wary`, and for blocks without checksums, the label is always put to a vote of windows at
+    random places, which a forger cannot foresee.
     """
     given = None if parameters is None else Scheme.from_parameters(parameters, own_code)
     windows = [Window(0, await reader.head(WINDOW_BYTES))]
@@ -73,9 +78,9 @@ async def _vote(
     everything = size <= 2 * WINDOW_BYTES
     if not everything and not wary and all(votes) and len(labels := sightings.labels()) == 1:
         scheme = Scheme.from_label(next(iter(labels)), own_code)
-        if abs(scheme.blob_bytes - size) <= size // 4:
+        if scheme.code.framing.checked and abs(scheme.blob_bytes - size) <= size // 4:
             return scheme
-    for ranges in () if everything else _rounds(size, seed if wary else 0):
+    for ranges in () if everything else _rounds(size, seed):
         more = await oracle.query(ranges)
         votes = [sightings.look(window) for window in more]
         windows += [window for window, vote in zip(more, votes, strict=True) if vote][: _ROUNDS[0]]

@@ -47,6 +47,11 @@ class ReadOptions:
     outer: OuterCode | None = None
     """The writer's own outer code, if there was one."""
 
+    def choices(self, profile: str) -> tuple[str, str]:
+        """The locator and the decoder for an archive of this profile."""
+        locator, decoder = ("noisy", "smooth") if profile == "paper" else ("guided", "direct")
+        return self.locator or locator, self.decoder or decoder
+
     def __post_init__(self) -> None:
         for name, choices in (("locator", LOCATORS), ("decoder", DECODERS)):
             if (value := getattr(self, name)) not in (None, *choices):

@@ -2,7 +2,6 @@
 
 import asyncio
 import operator
-import random
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from storage_ldc.archive.opening import Opened, open_blob
+from storage_ldc.archive.opening import Opened, fresh_seed, open_blob
 from storage_ldc.archive.options import ReadOptions
 from storage_ldc.archive.records import Records
 from storage_ldc.archive.scheme import Scheme, Stream
@@ -38,9 +37,6 @@ from storage_ldc.types import Bytes, Range
 # What is decoded in one step. It bounds the memory of long reads and of large batches.
 _STEP_BYTES = 6 << 20
 _STEP_RANGES = 1024
-# Samples a round when `guided` falls back on noisy binary search. The paper's N buys a proof for
-# each block; here the outer code stands behind a miss.
-_FALLBACK_SAMPLES = 15
 
 
 class AsyncArchive:
@@ -57,14 +53,11 @@ class AsyncArchive:
         options: ReadOptions,
         *,
         trace: list[Request] | None = None,
-        opened: Opened | None = None,
     ) -> None:
-        """`opened` is what an earlier opening of the same blob learnt, to spare its work."""
         self._source = source
         self._options = options
         self._trace = trace
-        self._opened = opened
-        self._seed = random.SystemRandom().getrandbits(63) if options.seed is None else options.seed
+        self._seed = fresh_seed() if options.seed is None else options.seed
         self._cleanup = ExitStack()
         self._checking = asyncio.Lock()
         self._reader: RangeReader | None = None
@@ -170,12 +163,8 @@ class AsyncArchive:
             trace=self._trace,
         )
         with reader.operation():
-            if self._opened is None:
-                self._opened = await self._identify(reader)
-            else:
-                await reader.head(1)
-                Oracle(reader.read_many, reader.size, self.stats).count(1, 8)
-        self._scheme = scheme = self._opened.scheme
+            opened = await self._identify(reader)
+        self._scheme = scheme = opened.scheme
         self.size, self.record_count = scheme.content_bytes, scheme.record_count
         self._records = Records(
             scheme.record_count,
@@ -184,21 +173,20 @@ class AsyncArchive:
             partial(self._read, "index"),
             partial(self._read, "content"),
         )
-        self._assemble(self._opened, Oracle(reader.read_many, reader.size, self.stats))
+        self._assemble(opened, Oracle(reader.read_many, reader.size, self.stats))
 
     def _assemble(self, opened: Opened, oracle: Oracle) -> None:
         """Stack the decoder on the locator on the oracle."""
         options, scheme = self._options, opened.scheme
-        as_in_paper = scheme.inner.profile == "paper"
-        noisy = options.locator == "noisy" if options.locator else as_in_paper
-        smooth = options.decoder == "smooth" if options.decoder else as_in_paper
-        samples = paper_samples(oracle.bits, options.sample_factor) if noisy else _FALLBACK_SAMPLES
-        locator: Locator = NoisyLocator(
-            scheme.code, oracle, scheme.tau, samples, self._seed, cache=options.cache_bytes > 0
-        )
-        if not noisy:
+        locator_name, decoder_name = options.choices(scheme.inner.profile)
+        smooth, cache = decoder_name == "smooth", options.cache_bytes > 0
+        noisy = partial(NoisyLocator, scheme.code, oracle, scheme.tau, seed=self._seed, cache=cache)
+        locator: Locator
+        if locator_name == "noisy":
+            locator = noisy(paper_samples(oracle.bits, options.sample_factor))
+        else:
             window_bits = options.window_bytes and 8 * options.window_bytes
-            locator = GuidedLocator(scheme.code, oracle, locator, opened.seen, window_bits)
+            locator = GuidedLocator(scheme.code, oracle, noisy, opened.seen, window_bits)
         word = OuterWord(scheme.layout, locator, self.stats, options.cache_bytes // 2)
         self._decoder = LocalDecoder(
             word, scheme.code, oracle, smooth=smooth, seed=self._seed, scan_bytes=options.scan_bytes

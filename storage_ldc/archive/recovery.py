@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_ldc.archive.opening import open_blob
+from storage_ldc.archive.opening import fresh_seed, open_blob
 from storage_ldc.archive.restore import Restored, SpanFile, SpanRestorer, State, read_chunk
 from storage_ldc.archive.scheme import Scheme
 from storage_ldc.archive.span import Part, Spliced, encode_span
@@ -194,7 +194,12 @@ async def _identify(location: Location, options: JobOptions) -> Scheme:
     reader = RangeReader(open_backend(location), stats := Stats())
     try:
         opened = await open_blob(
-            reader, stats, parameters=options.parameters, own_code=options.outer, wary=True
+            reader,
+            stats,
+            parameters=options.parameters,
+            own_code=options.outer,
+            wary=True,
+            seed=fresh_seed(),
         )
     finally:
         await reader.close()

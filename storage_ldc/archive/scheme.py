@@ -32,7 +32,7 @@ HEADER_BYTES = 2 * DIGEST_BYTES
 # of a span in memory.
 MAX_CODEWORD_BYTES = 32 << 20
 MAX_SPAN_BLOCKS = 1 << 25
-# A bare frame has three bytes for its number, and each byte of the label needs a few carriers.
+# A bare frame has three bytes for its number, and the label needs blocks to spare.
 MAX_BARE_BLOCKS = 1 << 24
 MIN_BARE_BLOCKS = 3 * LABEL_BYTES
 

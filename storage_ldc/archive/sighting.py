@@ -9,7 +9,7 @@ import numpy as np
 from storage_ldc.archive.families import CHECKED_BUFFER_BITS, INNER_FAMILIES
 from storage_ldc.compiler.blocks import BlockShape
 from storage_ldc.compiler.buffers import approximate_buffers
-from storage_ldc.compiler.framing import LABEL_BYTES, Unwrapped, label_tag
+from storage_ldc.compiler.framing import LABEL_BYTES, LABEL_PLACES, Unwrapped, label_from_pieces
 from storage_ldc.compiler.oracle import Window
 from storage_ldc.types import Ints
 
@@ -26,7 +26,7 @@ class Sightings:
     def __init__(self) -> None:
         self._shapes: list[BlockShape] = []
         self._whole: Counter[bytes] = Counter()
-        # Bare frames carry a byte of the label each: tag -> place -> value -> weight.
+        # Bare frames carry a byte of the coded label: tag -> place -> value -> weight.
         self._pieces: dict[bytes, dict[int, Counter[int]]] = defaultdict(
             lambda: defaultdict(Counter)
         )
@@ -49,10 +49,9 @@ class Sightings:
     def labels(self) -> Counter[bytes]:
         labels = Counter(self._whole)
         for tag, places in self._pieces.items():
-            if len(places) == LABEL_BYTES:
-                label = bytes(places[at].most_common(1)[0][0] for at in range(LABEL_BYTES))
-                if label_tag(label) == tag:
-                    labels[label] += sum(votes.total() for votes in places.values())
+            pieces = {at: votes.most_common(1)[0][0] for at, votes in places.items()}
+            if len(pieces) >= LABEL_BYTES and (label := label_from_pieces(tag, pieces)):
+                labels[label] += sum(votes.total() for votes in places.values())
         return labels
 
     def _look_in_place(self, window: Window) -> bool:
@@ -80,7 +79,7 @@ class Sightings:
             if shape.framing.checked:
                 self._whole[marks.tobytes()] += shape.block_bytes
             else:
-                place = self._pieces[marks[1:].tobytes()][number % LABEL_BYTES]
+                place = self._pieces[marks[1:].tobytes()][number % LABEL_PLACES]
                 place[int(marks[0])] += shape.block_bytes
         if frames.valid.any() and shape not in self._shapes:
             self._shapes.append(shape)

@@ -1,44 +1,35 @@
 """The command that sets real damage beside the paper's lemmas: analyze."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 from storage_ldc.cli import options
 from storage_ldc.cli.console import progress_bars, show, show_json
 from storage_ldc.errors import InputError
 
 
-def analyze(
-    archive: Annotated[
-        str, typer.Argument(metavar="ARCHIVE", help="The archive, before or after the damage.")
-    ],
-    log: Annotated[str, typer.Option(metavar="FILE", help="The edit log of `corrupt --log`.")],
-    as_json: options.AsJson = False,
-    out: Annotated[
-        str | None,
-        typer.Option(metavar="FILE.csv", help="Write one row for each block, for `plot`."),
-    ] = None,
-    force: options.Force = False,
-    parameters: options.Parameters = None,
-    storage_option: options.StorageOptions = None,
-) -> None:
-    """Count good and locally good blocks, beside the paper's bounds and what really decodes."""
+@click.command()
+@click.argument("archive")
+@click.option("--log", metavar="FILE", required=True, help="The edit log of `corrupt --log`.")
+@options.as_json
+@click.option("--out", metavar="FILE.csv", help="Write one row for each block, for `plot`.")
+@options.force
+@options.parameters
+@options.storage_options
+def analyze(archive: str, log: str, as_json: bool, out: str | None, **how: Any) -> None:
+    """Set logged damage beside the paper's lemmas.
+
+    Counts good and locally good blocks, their bounds, and what really decodes. ARCHIVE is the blob
+    before or after the damage.
+    """
     from storage_ldc.simulation.analysis import analyze as run_analyze
 
     if as_json and out == "-":
         raise InputError("--json and --out - would both print: give --out a file name")
     with progress_bars() as progress:
-        facts = run_analyze(
-            archive,
-            log,
-            out=out,
-            force=force,
-            parameters=parameters,
-            storage_options=options.storage_options(storage_option),
-            progress=progress,
-        ).summary()
+        facts = run_analyze(archive, log, out=out, progress=progress, **how).summary()
     if as_json:
         show_json(facts)
     elif out != "-":

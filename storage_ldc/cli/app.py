@@ -4,58 +4,46 @@ import logging
 import os
 import signal
 import sys
-from typing import Annotated, NoReturn
+from typing import NoReturn
 
-import typer
+import click
 
 from storage_ldc.cli import analyze, archives, laboratory, reading, reports, simulate
 from storage_ldc.cli.console import MessageHandler, say
-from storage_ldc.cli.options import ChannelCommand
-from storage_ldc.errors import Error, StorageError
+from storage_ldc.errors import Error, InputError, StorageError
 
-app = typer.Typer(
-    name="storage-ldc",
-    help="Archives that survive inserted and deleted bits, and give up one record in a few ranged "
-    "reads. Every location is a path, an fsspec URL, or - for standard input or output.",
+_INTERRUPTED = 130
+
+
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_InOrder,
+    commands=[
+        laboratory.demo,
+        archives.encode,
+        reading.get,
+        archives.decode,
+        reports.info,
+        reports.verify,
+        archives.repair,
+        reading.correct,
+        laboratory.corrupt,
+        simulate.simulate,
+        simulate.plot,
+        analyze.analyze,
+    ],
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
     epilog="Exit status: 0 done; 1 the data cannot be recovered; 2 bad arguments or input; 3 the "
     "storage failed; 4 (verify only) damaged but repairable.",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
-
-        print(f"storage-ldc {version('storage-ldc')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
-
-
-app.command()(laboratory.demo)
-app.command()(archives.encode)
-app.command(cls=ChannelCommand)(reading.get)
-app.command()(archives.decode)
-app.command()(reports.info)
-app.command()(reports.verify)
-app.command()(archives.repair)
-app.command()(reading.correct)
-app.command(cls=ChannelCommand)(laboratory.corrupt)
-app.command(cls=simulate.SimulateCommand)(simulate.simulate)
-app.command()(simulate.plot)
-app.command()(analyze.analyze)
+@click.version_option(package_name="storage-ldc", message="storage-ldc %(version)s")
+def app() -> None:
+    """Archives that survive inserted and deleted bits, and give up one record in a few ranged
+    reads. Every location is a path, an fsspec URL, or - for standard input or output."""
 
 
 def main() -> NoReturn:
@@ -65,12 +53,22 @@ def main() -> NoReturn:
     # A polite kill then clears up unfinished output, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(prog_name="storage-ldc")
+        sys.exit(app(prog_name="storage-ldc", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(InputError.exit_status)
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "storage-ldc"
+        _fail(f"{error.format_message()} See `{command} --help`.", InputError.exit_status)
+    except click.Abort:
+        _fail("interrupted", _INTERRUPTED)
     except Error as error:
-        say(f"storage-ldc: {error}")
-        sys.exit(error.exit_status)
+        _fail(str(error), error.exit_status)
     except OSError as error:  # standard output is the one file that the storage layer does not see
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        say(f"storage-ldc: {error}")
-        sys.exit(StorageError.exit_status)
-    sys.exit(0)
+        _fail(f"cannot write the output: {error}", StorageError.exit_status)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    say(f"storage-ldc: {message}")
+    sys.exit(status)

@@ -1,16 +1,18 @@
 """The commands that do damage: demo and corrupt."""
 
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
+import storage_ldc
 from storage_ldc.cli import options
 from storage_ldc.cli.console import progress_bars, say, show, size
 from storage_ldc.errors import UnrecoverableError
 
 
+@click.command()
 def demo() -> None:
-    """Encode a sample, damage it, and fetch records from the damaged blob."""
+    """Encode a sample, damage it, and fetch records from it."""
     from storage_ldc.simulation.demo import run_demo
 
     result = run_demo()
@@ -39,37 +41,25 @@ def demo() -> None:
         raise UnrecoverableError("a record differs from the original: please report this")
 
 
-def corrupt(
-    src: options.Source,
-    dst: options.Destination,
-    channels: Annotated[
-        list[str],
-        typer.Option("--channel", metavar="SPEC", help="The damage, as listed below. Repeatable."),
-    ],
-    seed: Annotated[
-        int, typer.Option(metavar="N", min=0, help="The same seed gives the same damage.")
-    ] = 0,
-    log: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write every edit, for `analyze` or replay.")
-    ] = None,
-    force: options.Force = False,
-    storage_option: options.StorageOptions = None,
-) -> None:
-    """Write a damaged copy of any file."""
-    from storage_ldc.simulation.corrupt import corrupt as run_corrupt
-
-    settings = options.storage_options(storage_option)
+@click.command(cls=options.ChannelCommand)
+@click.argument("src")
+@click.argument("dst")
+@click.option(
+    "--channel",
+    "channels",
+    metavar="SPEC",
+    multiple=True,
+    required=True,
+    help="The damage, as listed below. Repeatable.",
+)
+@click.option("--seed", metavar="N", default=0, help="The same seed gives the same damage.")
+@click.option("--log", metavar="FILE", help="Write every edit, for `analyze` or replay.")
+@options.force
+@options.storage_options
+def corrupt(**arguments: Any) -> None:
+    """Write a damaged copy of any file SRC to DST."""
     with progress_bars() as progress:
-        done = run_corrupt(
-            src,
-            dst,
-            channels,
-            seed=seed,
-            log=log,
-            force=force,
-            storage_options=settings,
-            progress=progress,
-        )
+        done = storage_ldc.corrupt(**arguments, progress=progress)
     edits = done.edits
     say(
         f"{edits.inserted:,} bits inserted, {edits.deleted:,} deleted, {edits.flipped:,} flipped, "

@@ -2,41 +2,15 @@
 
 import json
 import re
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-from typer.core import TyperCommand
+import click
 
+from storage_ldc.archive.options import ReadOptions
 from storage_ldc.errors import InputError
 
-Archive = Annotated[
-    str, typer.Argument(metavar="ARCHIVE", help="The archive: a path or an fsspec URL.")
-]
-Source = Annotated[str, typer.Argument(metavar="SRC", help="The file to read.")]
-Destination = Annotated[str, typer.Argument(metavar="DST", help="The file to write.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-StorageOptions = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--storage-option",
-        metavar="KEY=VALUE",
-        help="A setting for the back end, such as endpoint_url=http://127.0.0.1:9000. Repeatable.",
-    ),
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask cluster.")
-]
-Parameters = Annotated[
-    str | None,
-    typer.Option(
-        metavar="TEXT",
-        help="The 'parameters' line of `info`, in place of reading them from the blocks.",
-    ),
-]
 
-
-class ChannelCommand(TyperCommand):
+class ChannelCommand(click.Command):
     """A command whose help ends with the channels, which are loaded only to print it."""
 
     def reference(self) -> str:
@@ -44,13 +18,13 @@ class ChannelCommand(TyperCommand):
 
         return channel_help()
 
-    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         formatter.write(f"\n{self.reference()}\n")
 
 
-def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
+def _pairs(flag: str, texts: tuple[str, ...]) -> dict[str, str]:
     result = {}
-    for text in texts or ():
+    for text in texts:
         key, equals, value = text.partition("=")
         if not key or not equals:  # the text may be a secret, so it is not repeated
             raise InputError(f"{flag} takes KEY=VALUE")
@@ -58,10 +32,10 @@ def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
     return result
 
 
-def storage_options(texts: list[str] | None) -> dict[str, Any]:
+def _storage_options(texts: tuple[str, ...]) -> dict[str, Any]:
     """Values are JSON where they can be, except credentials, which may look like numbers."""
     options: dict[str, Any] = {}
-    for key, value in pairs("--storage-option", texts).items():
+    for key, value in _pairs("--storage-option", texts).items():
         try:
             secret = re.search("key|secret|token|pass|user", key)
             options[key] = value if secret else json.loads(value)
@@ -91,3 +65,52 @@ def byte_range(text: str) -> tuple[int, int | None]:
     if right is not None and right < left:
         raise InputError(f"--bytes {text} ends before it starts: give START:END, not a length")
     return left, right
+
+
+def _settings(texts: tuple[str, ...]) -> dict[str, int]:
+    return {key: amount(f"--set {key}", value) for key, value in _pairs("--set", texts).items()}
+
+
+force = click.option("--force", is_flag=True, help="Replace the output if it exists.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+storage_options = click.option(
+    "--storage-option",
+    "storage_options",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=lambda _context, _option, texts: _storage_options(texts),
+    help="A setting for the back end, such as endpoint_url=http://127.0.0.1:9000. Repeatable.",
+)
+settings = click.option(
+    "--set",
+    "settings",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=lambda _context, _option, texts: _settings(texts),
+    help="One of the codes' numbers: q, variables, degree, k, parity, tau, payload_bytes, "
+    "span_bytes, redundancy or buffer_bits. Repeatable.",
+)
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Spread the work over this Dask cluster."
+)
+parameters = click.option(
+    "--parameters",
+    metavar="TEXT",
+    help="The 'parameters' line of `info`, in place of reading them from the blocks.",
+)
+scan_limit = click.option(
+    "--scan-limit",
+    "scan_bytes",
+    metavar="SIZE",
+    default=str(ReadOptions.scan_bytes),
+    callback=lambda _context, _option, text: amount("--scan-limit", text),
+    help="Before giving up on a read, go through a blob of up to this size whole; 0 for never. "
+    f"[default: {ReadOptions.scan_bytes >> 30}GiB]",
+)
+sample_factor = click.option(
+    "--sample-factor",
+    metavar="C",
+    default=ReadOptions.sample_factor,
+    show_default=True,
+    help="The noisy locator takes N = C log^2 n samples a round.",
+)

@@ -1,12 +1,12 @@
 """The commands that read locally: get and correct."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 from storage_ldc.archive.options import ReadOptions
 from storage_ldc.archive.reader import AsyncArchive
@@ -22,91 +22,65 @@ from storage_ldc.storage.reader import Request
 # A range up to this long is printed whole or not at all; a longer one is streamed.
 _PRINT_BYTES = 64 << 20
 
-Locator = Annotated[
-    str | None,
-    typer.Option(
+_READ_OPTIONS = (
+    click.option(
+        "--locator",
         metavar="guided|noisy",
         help="Predict where blocks are, or run the paper's noisy binary search. "
         "[default: the profile's]",
     ),
-]
-Decoder = Annotated[
-    str | None,
-    typer.Option(
+    click.option(
+        "--decoder",
         metavar="direct|smooth",
         help="Trust a block that decodes, or always decode from random lines, which outvotes "
         "forged blocks. [default: the profile's]",
     ),
-]
-NoCache = Annotated[bool, typer.Option("--no-cache", help="Make each oracle query one request.")]
-StatsFile = Annotated[
-    str | None, typer.Option("--stats", metavar="FILE", help="Write the counters as JSON.")
-]
-TraceFile = Annotated[
-    str | None, typer.Option("--trace", metavar="FILE", help="Write each request as a CSV row.")
-]
-Channels = Annotated[
-    list[str] | None,
-    typer.Option(
+    click.option("--no-cache", is_flag=True, help="Make each oracle query one request."),
+    click.option("--stats", metavar="FILE", help="Write the counters as JSON."),
+    click.option("--trace", metavar="FILE", help="Write each request as a CSV row, for `plot`."),
+    click.option(
         "--channel",
+        "channels",
         metavar="SPEC",
+        multiple=True,
         help="Read the archive as if this damage had struck it; nothing is written. Repeatable.",
     ),
-]
-Seed = Annotated[
-    int | None,
-    typer.Option(
+    click.option(
+        "--seed",
         metavar="N",
-        min=0,
+        type=int,
         help="Fixes the decoder's coins, and the channels' damage as for `corrupt`.",
     ),
-]
-ScanLimit = Annotated[
-    str,
-    typer.Option(
-        metavar="SIZE", help="Before giving up, read a blob of up to this size whole; 0 for never."
-    ),
-]
-SampleFactor = Annotated[
-    float, typer.Option(metavar="C", help="The noisy locator takes N = C log^2 n samples a round.")
-]
+    options.scan_limit,
+    options.sample_factor,
+    options.parameters,
+    options.storage_options,
+)
 
 
-def get(
-    archive: options.Archive,
-    record: Annotated[
-        int | None, typer.Option(metavar="N", help="The record with this number, from 0.")
-    ] = None,
-    key: Annotated[
-        str | None, typer.Option(metavar="VALUE", help="The record with this key.")
-    ] = None,
-    span: Annotated[
-        str | None,
-        typer.Option("--bytes", metavar="START:END", help="These bytes; END is excluded."),
-    ] = None,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print a csv or jsonl record as one JSON value.")
-    ] = False,
-    locator: Locator = None,
-    decoder: Decoder = None,
-    no_cache: NoCache = False,
-    stats: StatsFile = None,
-    trace: TraceFile = None,
-    channels: Channels = None,
-    seed: Seed = None,
-    scan_limit: ScanLimit = str(ReadOptions.scan_bytes),
-    sample_factor: SampleFactor = 1.0,
-    parameters: options.Parameters = None,
-    storage_option: options.StorageOptions = None,
-) -> None:
+def _read_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_READ_OPTIONS):
+        command = option(command)
+    return command
+
+
+@click.command(cls=options.ChannelCommand)
+@click.argument("archive")
+@click.option("--record", metavar="N", type=int, help="The record with this number, from 0.")
+@click.option("--key", metavar="VALUE", help="The record with this key.")
+@click.option("--bytes", "span", metavar="START:END", help="These bytes; END is excluded.")
+@click.option(
+    "--json", "as_json", is_flag=True, help="Print a csv or jsonl record as one JSON value."
+)
+@_read_options
+def get(record: int | None, key: str | None, span: str | None, as_json: bool, **how: Any) -> None:
     """Print one record, or a range of the original file."""
     if [record, key, span].count(None) != 2:
         raise InputError("give exactly one of --record N, --key VALUE and --bytes START:END")
     if as_json and span is not None:
         raise InputError("--json prints a record: use it with --record or --key")
     bounds = None if span is None else options.byte_range(span)
-    how = _read_options(locator, decoder, no_cache, seed, scan_limit, sample_factor, parameters)
-    with _opened(archive, storage_option, how, channels, stats, trace) as opened:
+    with _opened(**how) as opened:
         if bounds is not None:
             start, end = bounds[0], opened.size if bounds[1] is None else bounds[1]
             if max(start, end) > opened.size:
@@ -118,69 +92,42 @@ def get(
             write(f"{opened.to_json(data)}\n".encode() if as_json else data)
 
 
-def correct(
-    archive: options.Archive,
-    span: Annotated[
-        str,
-        typer.Option(
-            "--bytes", metavar="START:END", help="Bytes of the undamaged blob; END is excluded."
-        ),
-    ],
-    locator: Locator = None,
-    decoder: Decoder = None,
-    no_cache: NoCache = False,
-    stats: StatsFile = None,
-    trace: TraceFile = None,
-    seed: Annotated[
-        int | None, typer.Option(metavar="N", min=0, help="Fixes the decoder's coins.")
-    ] = None,
-    scan_limit: ScanLimit = str(ReadOptions.scan_bytes),
-    sample_factor: SampleFactor = 1.0,
-    parameters: options.Parameters = None,
-    storage_option: options.StorageOptions = None,
-) -> None:
-    """Print bytes of the undamaged blob, reading the damaged one locally."""
+@click.command(cls=options.ChannelCommand)
+@click.argument("archive")
+@click.option(
+    "--bytes",
+    "span",
+    metavar="START:END",
+    required=True,
+    help="Bytes of the undamaged blob; END is excluded.",
+)
+@_read_options
+def correct(span: str, **how: Any) -> None:
+    """Print bytes of the undamaged blob, in a few reads."""
     start, end = options.byte_range(span)
-    if end is None:
-        raise InputError("--bytes needs an END here; `storage-ldc repair` writes the whole blob")
-    how = _read_options(locator, decoder, no_cache, seed, scan_limit, sample_factor, parameters)
-    with _opened(archive, storage_option, how, None, stats, trace) as opened:
+    if end is None or end - start > _PRINT_BYTES:
+        raise InputError(
+            f"--bytes takes START:END of at most {_PRINT_BYTES >> 20} MiB here; "
+            "`storage-ldc repair` writes the whole blob"
+        )
+    with _opened(**how) as opened:
         write(opened.correct(start, end))
-
-
-def _read_options(
-    locator: str | None,
-    decoder: str | None,
-    no_cache: bool,
-    seed: int | None,
-    scan_limit: str,
-    sample_factor: float,
-    parameters: str | None,
-) -> ReadOptions:
-    return ReadOptions(
-        locator=locator,
-        decoder=decoder,
-        cache_bytes=0 if no_cache else ReadOptions.cache_bytes,
-        seed=seed,
-        scan_bytes=options.amount("--scan-limit", scan_limit),
-        sample_factor=sample_factor,
-        parameters=parameters,
-    )
 
 
 @contextmanager
 def _opened(
-    url: str,
-    storage_option: list[str] | None,
-    how: ReadOptions,
-    channels: list[str] | None,
+    archive: str,
+    storage_options: dict[str, Any],
+    channels: tuple[str, ...],
     stats: str | None,
     trace: str | None,
+    no_cache: bool,
+    **choices: Any,
 ) -> Iterator[Archive]:
     """The open archive. Its counters are written afterwards, also if the read fails."""
-    settings = options.storage_options(storage_option)
-    location = Location(url, settings)
-    reports = [None if name is None else Location(name, settings) for name in (stats, trace)]
+    how = ReadOptions(cache_bytes=0 if no_cache else ReadOptions.cache_bytes, **choices)
+    location = Location(archive, storage_options)
+    reports = [None if name is None else Location(name, storage_options) for name in (stats, trace)]
     for report in filter(None, reports):
         from storage_ldc.storage.writes import check_destination
 
@@ -193,14 +140,16 @@ def _opened(
             from storage_ldc.simulation.channels import DamagedBackend
 
             backend = open_backend(stack.enter_context(spooled(location)))
-            source = DamagedBackend(backend, channels, how.seed or 0, storage_options=settings)
+            source = DamagedBackend(
+                backend, channels, how.seed or 0, storage_options=storage_options
+            )
         pending = AsyncArchive(source, how, trace=requests if trace else None)
-        archive = stack.enter_context(Archive(pending))
+        opened = stack.enter_context(Archive(pending))
         try:
-            yield archive
+            yield opened
         finally:
             rows = [f"{each.round},{each.start},{each.end},{each.outcome}\n" for each in requests]
-            _save(reports[0], f"{json.dumps(asdict(archive.stats), indent=2)}\n")
+            _save(reports[0], f"{json.dumps(asdict(opened.stats), indent=2)}\n")
             _save(reports[1], "".join(["round,start,end,outcome\n", *rows]))
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
+import click
 
 import storage_ldc
 from storage_ldc.cli import options
@@ -18,15 +18,14 @@ _VERIFY_STATUS = {"intact": 0, "unrecoverable": 1, "repairable": 4}
 _SHOWN_RANGES = 5
 
 
-def info(
-    archive: options.Archive,
-    as_json: options.AsJson = False,
-    parameters: options.Parameters = None,
-    storage_option: options.StorageOptions = None,
-) -> None:
-    """Show an archive's sizes, its codes and what they promise."""
-    settings = options.storage_options(storage_option)
-    with storage_ldc.open(archive, settings, parameters=parameters) as opened:
+@click.command()
+@click.argument("archive")
+@options.as_json
+@options.parameters
+@options.storage_options
+def info(archive: str, as_json: bool, **how: Any) -> None:
+    """Show an archive's sizes, its codes and their promises."""
+    with storage_ldc.open(archive, **how) as opened:
         facts = opened.info()
     if as_json:
         show_json(facts)
@@ -84,38 +83,26 @@ def _info_rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "parameters", facts["parameters"]
 
 
-def verify(
-    archive: options.Archive,
-    as_json: options.AsJson = False,
-    sample: Annotated[
-        int | None, typer.Option(metavar="N", help="Estimate from N reads at random places.")
-    ] = None,
-    seed: Annotated[
-        int | None, typer.Option(metavar="N", help="Fixes the places of --sample.")
-    ] = None,
-    parameters: options.Parameters = None,
-    scheduler: options.Scheduler = None,
-    storage_option: options.StorageOptions = None,
-) -> None:
-    """Report intact, corrected and lost blocks, and the margin left.
+@click.command()
+@click.argument("archive")
+@options.as_json
+@click.option("--sample", metavar="N", type=int, help="Estimate from N reads at random places.")
+@click.option("--seed", metavar="N", type=int, help="Fixes the places of --sample.")
+@options.parameters
+@options.scheduler
+@options.storage_options
+def verify(as_json: bool, **arguments: Any) -> int:
+    """Report intact, corrected and lost blocks, and the margin.
 
     Exit status: 0 intact, 4 damaged but repairable, 1 beyond repair.
     """
     with progress_bars() as progress:
-        report = storage_ldc.verify(
-            archive,
-            options.storage_options(storage_option),
-            sample=sample,
-            seed=seed,
-            parameters=parameters,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        report = storage_ldc.verify(**arguments, progress=progress)
     if as_json:
         show_json(asdict(report))
     else:
         show(*(f"{name:<12}{text}" for name, text in _report_rows(report)))
-    raise typer.Exit(_VERIFY_STATUS[report.status])
+    return _VERIFY_STATUS[report.status]
 
 
 def _report_rows(report: "Report") -> Iterator[tuple[str, str]]:

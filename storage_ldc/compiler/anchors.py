@@ -63,6 +63,10 @@ class Anchors:
             Anchor(self._numbers[at], self._drifts[at]),
         )
 
+    def surplus_bits(self) -> int:
+        """The most by which the stretch between two anchors is longer than their blocks need."""
+        return int(np.diff(self._drifts).max())
+
     def risk(self, numbers: Ints) -> Floats:
         """High between anchors with too little room for their blocks, and near lost blocks."""
         if self._tables is None:

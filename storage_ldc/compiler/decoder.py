@@ -9,6 +9,7 @@ import numpy as np
 
 from storage_ldc.codes.outer.base import Decoding
 from storage_ldc.compiler.blocks import BlockCode
+from storage_ldc.compiler.locator import Locator
 from storage_ldc.compiler.oracle import Oracle
 from storage_ldc.compiler.outer_word import OuterWord
 from storage_ldc.compiler.scan import MappedLocator
@@ -50,6 +51,7 @@ class LocalDecoder:
         self._smooth = smooth
         self._seed = seed
         self.may_scan = oracle.bits <= 8 * scan_bytes
+        self._may_search_whole = word.layout.positions <= _SEARCHED_POSITIONS
         self._scanning = asyncio.Lock()
 
     async def decode(self, ranges: Sequence[Range]) -> list[bytes | None]:
@@ -102,7 +104,19 @@ class LocalDecoder:
                 if not self._scanned:
                     self._word.locator = await MappedLocator.scan(self._code, self._oracle)
             payloads |= await self._attempt(_without(needs, payloads))
+        elif len(payloads) < len(needs) and (challenger := self._word.locator.challenger()):
+            payloads |= await self._with(challenger)._attempt(_without(needs, payloads))
         return payloads
+
+    def _with(self, locator: Locator) -> "LocalDecoder":
+        """This decoder afresh, on another locator. Other reads go on with the first."""
+        word = OuterWord(self._layout, locator, self._oracle.stats, _STEP_BYTES // 8)
+        other = LocalDecoder(
+            word, self._code, self._oracle, smooth=self._smooth, seed=self._seed, scan_bytes=0
+        )
+        # Searching a long word for every block of a codeword would take millions of requests.
+        other._may_search_whole &= self._layout.blocks <= 4 * _SEARCHED_POSITIONS
+        return other
 
     @property
     def _scanned(self) -> bool:
@@ -116,8 +130,6 @@ class LocalDecoder:
         if len(payloads) < len(needs):
             payloads |= await self._decode_locally(_without(needs, payloads))
             payloads |= await self._decode_whole_codewords(_without(needs, payloads))
-        if len(payloads) < len(needs) and not self._smooth and not self.may_scan:
-            payloads |= await self._word.blocks(_without(needs, payloads), insist=True)
         return payloads
 
     async def _decode_locally(self, needs: _Needs) -> dict[int, Bytes]:
@@ -165,7 +177,7 @@ class LocalDecoder:
 
     @property
     def _may_read_whole(self) -> bool:
-        return self._scanned or self._layout.positions <= _SEARCHED_POSITIONS
+        return self._scanned or self._may_search_whole
 
     async def _decode_whole_codewords(self, needs: _Needs) -> dict[int, Bytes]:
         layout, wanted = self._layout, self._by_codeword(needs)

@@ -1,17 +1,20 @@
 """What the inner code encodes: a block's number, the archive's label and a payload."""
 
 import hashlib
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import xxhash
 from numpy.lib.stride_tricks import sliding_window_view
 
+from storage_ldc.codes.reed_solomon import ReedSolomon
 from storage_ldc.types import Bytes, Flags, Ints, Words
 
 LABEL_BYTES = 38
 """The archive's description, which the compiler carries and compares but does not read."""
+LABEL_PLACES = 255
+_LABEL_CODE = ReedSolomon(256, range(LABEL_PLACES), LABEL_BYTES)
 
 
 class Unwrapped(NamedTuple):
@@ -81,8 +84,9 @@ class CheckedFraming:
 class BareFraming:
     """The paper's index and block, with no checksum: number (3), label byte (1), tag (2), payload.
 
-    Block i carries byte i mod 38 of the label. The tag, a hash of the label and not of the
-    block, keeps the blocks of different archives apart.
+    Block i carries byte i mod 255 of a Reed-Solomon encoding of the label, which makes the label
+    harder to spoil than the data. The tag, a hash of the label and not of the block, keeps the
+    blocks of different archives apart.
     """
 
     header_bytes = 6
@@ -91,8 +95,8 @@ class BareFraming:
 
     def marks(self, label: bytes, numbers: Ints) -> Bytes:
         marks = np.empty((len(numbers), 3), np.uint8)
-        marks[:, 0] = np.frombuffer(label, np.uint8)[numbers % LABEL_BYTES]
-        marks[:, 1:] = list(label_tag(label))
+        marks[:, 0] = _label_word(label)[numbers % LABEL_PLACES]
+        marks[:, 1:] = list(_tag(label))
         return marks
 
     def wrap(self, label: bytes, numbers: Ints, payloads: Bytes, length: int, salt: int) -> Bytes:
@@ -104,7 +108,21 @@ class BareFraming:
         return Unwrapped(np.ones(len(frames), np.bool_), numbers, frames[:, 3:6], frames[:, 6:])
 
 
-def label_tag(label: bytes) -> bytes:
+def label_from_pieces(tag: bytes, pieces: dict[int, int]) -> bytes | None:
+    """The label that bare frames with this tag spell, from the byte they carry at each place."""
+    word, known = np.zeros((1, LABEL_PLACES, 1), np.uint8), np.zeros((1, LABEL_PLACES), np.bool_)
+    word[0, list(pieces), 0], known[0, list(pieces)] = list(pieces.values()), True
+    words, decoded = _LABEL_CODE.decode(word, known)
+    label = words[0, :LABEL_BYTES].tobytes()
+    return label if decoded[0] and _tag(label) == tag else None
+
+
+@lru_cache(maxsize=16)
+def _label_word(label: bytes) -> Bytes:
+    return _LABEL_CODE.encode(np.frombuffer(label, np.uint8)[:, None])[:, 0]
+
+
+def _tag(label: bytes) -> bytes:
     return xxhash.xxh3_64_digest(label)[:2]
 
 

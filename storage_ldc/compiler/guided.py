@@ -1,17 +1,22 @@
 """The `guided` locator: predict where a block is from the blocks already seen."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from storage_ldc.compiler.anchors import Anchor, Anchors
 from storage_ldc.compiler.blocks import BlockCode, Found
 from storage_ldc.compiler.locator import Locator
 from storage_ldc.compiler.oracle import Oracle
+from storage_ldc.compiler.search import paper_samples
 from storage_ldc.types import Bytes, Floats, Ints, Range
 
 _ROUNDS = 10  # after these the search has stalled
 _FAN = 7  # probes spread over a stretch that no prediction explains
 _MARGIN = 256  # bits by which a prediction may be off and still count as tried
+# N for the fallback. The paper's N buys a proof for each block; here the outer code stands behind
+# a miss, and the paper's is only a last resort for short words.
+_FEW_SAMPLES = 15
+_PAPER_SEARCH_BLOCKS = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -28,21 +33,25 @@ class GuidedLocator:
     """Reads where the neighbouring anchors say a block should be.
 
     Giving up on a block is a guess, and a safe one: the outer code then repairs it. When the
-    search stalls or the anchors contradict each other, `fallback` takes over.
+    search stalls or the anchors contradict each other, noisy binary search takes over.
     """
 
     def __init__(
         self,
         code: BlockCode,
         oracle: Oracle,
-        fallback: Locator,
+        noisy: Callable[[int], Locator],
         seen: Found,
         window_bits: int | None = None,
     ) -> None:
-        """`seen` are blocks met while opening; `window_bits` is what to read to find one block."""
+        """`noisy` makes Algorithm 1 with a given N, and `seen` are blocks met while opening.
+
+        `window_bits` is what to read to find one block.
+        """
         self._code = code
         self._oracle = oracle
-        self._fallback = fallback
+        self._noisy = noisy
+        self._fallback = noisy(_FEW_SAMPLES)
         self._anchors = Anchors(code.blocks, code.block_bits, oracle.bits)
         # Half a block on each side: wherever such a window falls, it holds one whole block.
         self._slack = max(code.block_bits // 2 + _MARGIN, 2048)
@@ -57,9 +66,14 @@ class GuidedLocator:
     def risk(self, numbers: Ints) -> Floats:
         return self._anchors.risk(numbers)
 
-    async def locate(self, numbers: Sequence[int], *, insist: bool = False) -> dict[int, Bytes]:
-        if insist:
-            return await self._fallback.locate(numbers)
+    def challenger(self) -> Locator | None:
+        """Blocks copied elsewhere look like a cut, but leave too much room on their other side."""
+        if self._anchors.surplus_bits() <= self._slack:
+            return None
+        affordable = self._code.blocks <= _PAPER_SEARCH_BLOCKS
+        return self._noisy(paper_samples(self._oracle.bits)) if affordable else self._fallback
+
+    async def locate(self, numbers: Sequence[int]) -> dict[int, Bytes]:
         payloads: dict[int, Bytes] = {}
         quests = [_Quest(run) for run in _runs(numbers)]
         if self._undamaged:

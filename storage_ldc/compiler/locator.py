@@ -9,11 +9,11 @@ from storage_ldc.types import Bytes, Floats, Ints
 class Locator(Protocol):
     """Finds numbered blocks in the received word."""
 
-    async def locate(self, numbers: Sequence[int], *, insist: bool = False) -> dict[int, Bytes]:
-        """The payloads of those blocks (ascending, distinct) that it finds, and perhaps others.
-
-        A locator may give up early on a block that is cheaper to repair, unless told to `insist`.
-        """
+    async def locate(self, numbers: Sequence[int]) -> dict[int, Bytes]:
+        """The payloads of those blocks (ascending, distinct) that it finds, and perhaps others."""
 
     def risk(self, numbers: Ints) -> Floats:
         """The chance that each block is lost, as far as it knows."""
+
+    def challenger(self) -> "Locator | None":
+        """Another locator to try after a failed read, if this one may have been misled."""

@@ -40,12 +40,15 @@ class NoisyLocator:
         # Block-Decode gives one answer for a whole stretch: (start, end, block number) by start.
         self._answers = np.array([[-1, -1, _FAILED]], np.int64)
 
-    async def locate(self, numbers: Sequence[int], *, insist: bool = False) -> dict[int, Bytes]:
+    async def locate(self, numbers: Sequence[int]) -> dict[int, Bytes]:
         keys = np.array(numbers, np.int64)
         return await noisy_binary_search(self, self._oracle.bits, keys, self._constants)
 
     def risk(self, numbers: Ints) -> Floats:
         return np.zeros(len(numbers))
+
+    def challenger(self) -> None:
+        return None
 
     async def sample(self, positions: Ints) -> tuple[Ints, Flags]:
         """Block-Decode at each position, skipping the read where the cache knows the answer."""

@@ -24,7 +24,7 @@ class OuterWord:
         self._cache: OrderedDict[int, Bytes] = OrderedDict()
         self._capacity = cache_bytes // (layout.payload_bytes + _ENTRY_OVERHEAD)
 
-    async def blocks(self, numbers: Iterable[int], *, insist: bool = False) -> dict[int, Bytes]:
+    async def blocks(self, numbers: Iterable[int]) -> dict[int, Bytes]:
         """The payloads of those blocks that can be found."""
         payloads: dict[int, Bytes] = {}
         missing = []
@@ -35,7 +35,7 @@ class OuterWord:
             else:
                 missing.append(number)
         if missing:
-            located = await self.locator.locate(sorted(missing), insist=insist)
+            located = await self.locator.locate(sorted(missing))
             payloads.update((number, located[number]) for number in missing if number in located)
             self.remember(located)
         return payloads

@@ -50,7 +50,7 @@ class MappedLocator:
             edges.append(found.edges)
         return cls(code, oracle, np.concatenate(numbers), np.concatenate(edges))
 
-    async def locate(self, numbers: Sequence[int], *, insist: bool = False) -> dict[int, Bytes]:
+    async def locate(self, numbers: Sequence[int]) -> dict[int, Bytes]:
         wanted = np.array(numbers, np.int64)
         edges = self._edges[self._numbers.searchsorted(wanted[self.risk(wanted) == 0])]
         ranges = [(start - LOOKAROUND_BITS, end + LOOKAROUND_BITS) for start, end in edges.tolist()]
@@ -61,3 +61,6 @@ class MappedLocator:
     def risk(self, numbers: Ints) -> Floats:
         present = self._numbers.searchsorted(numbers, "right") - self._numbers.searchsorted(numbers)
         return np.asarray(1.0 - present)
+
+    def challenger(self) -> None:
+        return None

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from storage_ldc.codes.outer.lifted import Lifted, _geometry
+from storage_ldc.codes.outer.lifted import Lifted, geometry
 from storage_ldc.codes.outer.peeling import plan_solution
 from storage_ldc.errors import InputError
 from tests import reference_format
@@ -52,14 +52,14 @@ def test_solve_finds_exactly_what_is_determined(seed, share):
     word = random_codeword(code, rng, 5)
     received, known = damage(code, rng, word, lost=np.flatnonzero(rng.random(code.n) < share))
     solved = code.solve(received, known)
-    assert solved.tolist() == determined(_geometry(8)[0], known)
+    assert solved.tolist() == determined(geometry(8)[0], known)
     assert np.array_equal(received[solved], word[solved])
 
 
 @pytest.mark.parametrize("width", [1, 511, 512, 1300])
 def test_the_xor_kernel_equals_a_plain_loop(width):
     rng = np.random.default_rng(width)
-    schedule = plan_solution(*_geometry(16), rng.random(256) > 0.3)
+    schedule = plan_solution(*geometry(16), rng.random(256) > 0.3)
     word = rng.integers(0, 256, (256, width), dtype=np.uint8)
     plain = word.copy()
     for target, (start, end) in zip(schedule.targets, pairwise(schedule.bounds), strict=True):
@@ -84,7 +84,7 @@ def test_repair_avoids_the_holes_it_is_told_of():
 
 def test_repair_mends_a_lines_own_hole_when_every_line_has_one():
     code = Lifted(16)
-    lines, through = _geometry(16)
+    lines, through = geometry(16)
     word = random_codeword(code, np.random.default_rng(0), 4)
     lost = [0, *(next(p for p in lines[line] if p) for line in through[0])]
     risk = np.isin(np.arange(code.n), lost) * 1.0

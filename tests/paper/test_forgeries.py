@@ -38,7 +38,6 @@ def test_smooth_outvotes_forgeries_within_the_radius_and_direct_is_fooled(tmp_pa
     [
         ("small default", "blocks=100"),
         ("small default", "blocks=1,rest=erase"),
-        ("paper", "aim=label"),
     ],
 )
 def test_past_the_radius_a_read_lies_and_decode_refuses(tmp_path, name, settings):

@@ -1,5 +1,7 @@
 """The `paper` profile from end to end. No read here may scan the blob."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -73,12 +75,25 @@ def test_the_commands_take_settings_and_parameters(tmp_path):
     assert cli("correct", archive, "--bytes", span, *local).stdout == blob[start : start + 9]
 
 
-def test_given_its_parameters_it_opens_without_its_label():
+def test_given_its_parameters_it_reads_nothing_to_learn_them():
     content, blob, scheme = specimen("paper")
-    blob, _ = damage(blob, ["erase:aim=label,budget=1000"])
-    with pytest.raises(storage_ldc.UnrecoverableError):
-        opened(blob)
     with opened(blob, parameters=scheme.parameters) as archive:
+        assert archive.stats.requests == 1 and archive.read(5, 1) == content[5:6]
+
+
+@pytest.mark.parametrize("step", [1, 38, 255])
+@pytest.mark.parametrize("same_tag", [True, False])
+def test_the_label_outlasts_more_forged_blocks_than_the_data_does(step, same_tag):
+    content, blob, scheme = specimen("paper")
+    code, numbers = scheme.code, np.unique(np.arange(100) * step % 1024)
+    payloads = np.array([list(specimen("paper").payloads[n]) for n in numbers], np.uint8)
+    lie = replace(scheme, index_bytes=scheme.index_bytes + 1).label
+    frames = code.framing.wrap(lie, numbers, payloads, code.inner.message_bytes, 0)
+    if same_tag:
+        frames[:, 4:6] = code.framing.marks(scheme.label, numbers)[:, 1:]
+    blocks = np.frombuffer(blob, np.uint8).reshape(1024, -1).copy()
+    blocks[numbers, 4:-4] = code.inner.encode(frames)
+    with opened(blocks.tobytes(), locator="guided") as archive:
         assert archive.read(5, 1) == content[5:6]
 
 

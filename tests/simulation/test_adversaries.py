@@ -127,8 +127,7 @@ def test_an_edit_script_is_shortest_and_arrives(seed):
     [
         ("erase:byte=3", "needs the key budget"),
         ("erase:budget=9,byte=3,record=3", "keep one"),
-        ("forge:budget=9,aim=search", "not one of code, label"),
-        ("fill:budget=9,aim=label", "paper profile only"),
+        ("fill:budget=9,aim=luck", "not one of code, search"),
         ("plant:budget=9,byte=2048", "has 2048 bytes"),
         ("copy:budget=9,record=5000", "5000"),
     ],

@@ -41,8 +41,8 @@ class Lifted(OuterCode):
         return word
 
     def correct(self, position: int, coins: "np.random.Generator") -> Decoding:
-        """Vote over random lines. Right whenever 2 * errors + erasures <= q elsewhere."""
-        lines, through = _geometry(self.order)
+        """Vote over random lines. Right, and never None, with up to q / 2 errors and erasures."""
+        lines, through = geometry(self.order)
         chosen = lines[coins.permutation(through[position])]
         groups = coins.permuted(chosen[chosen != position].reshape(len(chosen), -1), axis=1)
         votes: Counter[bytes] = Counter()
@@ -51,18 +51,16 @@ class Lifted(OuterCode):
             symbols, known = yield batch.ravel()
             sums = np.bitwise_xor.reduce(symbols.reshape(*batch.shape, -1), axis=1)
             votes.update(row.tobytes() for row in sums[known.reshape(batch.shape).all(axis=1)])
-            if max(votes.values(), default=0) > self.radius:
-                break
-        for symbol, count in votes.most_common(1):
-            if 2 * count > votes.total():
-                return np.frombuffer(symbol, np.uint8)
-        return None
+            for symbol, count in votes.most_common(1):
+                if count > self.radius:
+                    return np.frombuffer(symbol, np.uint8)
+        return None  # fewer votes could be forged; `mend` weighs them against all other lines
 
     def repair(
         self, position: int, coins: "np.random.Generator", risk: Callable[[], Floats]
     ) -> Decoding:
         """Read the safest line. If it has one hole, a line through that hole will do as well."""
-        lines, through = _geometry(self.order)
+        lines, through = geometry(self.order)
         values: dict[int, Bytes] = {}
         lost = {position}
         # Each goal, with the line on which solving it would solve an earlier goal.
@@ -107,21 +105,31 @@ class Lifted(OuterCode):
         return schedule.known.copy()
 
     def mend(self, word: Bytes, known: Flags) -> Flags:
-        """Erase each symbol that most of its complete lines contradict, then solve."""
-        lines, through = _geometry(self.order)
-        complete = np.asarray(known[lines].all(axis=1))
-        broken = complete & np.array([np.bitwise_xor.reduce(word[line]).any() for line in lines])
+        """Erase each symbol that most of its complete lines contradict, then solve.
+
+        Right whenever 2 * errors + erasures <= q. If some line still fails, nothing is known.
+        """
+        lines, through = geometry(self.order)
+
+        def check(flags: Flags) -> tuple[Flags, Flags]:
+            complete = np.asarray(flags[lines].all(axis=1))
+            broken = complete.copy()
+            broken[complete] = [np.bitwise_xor.reduce(word[line]).any() for line in lines[complete]]
+            return complete, broken
+
+        complete, broken = check(known)
         outvoted = 2 * broken[through].sum(axis=1) > complete[through].sum(axis=1)
-        return self.solve(word, known & ~outvoted)
+        solved = self.solve(word, known & ~outvoted)
+        return solved & ~check(solved)[1].any()
 
 
 @lru_cache(maxsize=16)  # a cut leaves neighbouring planes with the same holes
 def _schedule(order: int, known: bytes) -> Schedule:
-    return plan_solution(*_geometry(order), np.frombuffer(known, np.bool_))
+    return plan_solution(*geometry(order), np.frombuffer(known, np.bool_))
 
 
 @cache
-def _geometry(order: int) -> tuple[Ints, Ints]:
+def geometry(order: int) -> tuple[Ints, Ints]:
     """The positions on each line, shape (q^2 + q, q), and the lines through each position."""
     x = np.arange(order)
     sloped = x * order + (field(order).product[:, None, :] ^ x[:, None])

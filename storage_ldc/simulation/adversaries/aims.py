@@ -1,4 +1,4 @@
-"""Which blocks to strike: a light codeword, the search's samples, or the carriers of the label."""
+"""Which blocks to strike: a light codeword, or the search's samples."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from storage_ldc.codes.fields import field
-from storage_ldc.codes.outer.lifted import Lifted, _geometry
+from storage_ldc.codes.outer.lifted import Lifted, geometry
 from storage_ldc.codes.outer.reed_muller import ReedMuller
 from storage_ldc.codes.outer.reed_muller_space import Space
-from storage_ldc.compiler.framing import LABEL_BYTES
 from storage_ldc.compiler.parameters import rho
 from storage_ldc.simulation.adversaries.victim import Victim
 from storage_ldc.types import Bytes
@@ -24,16 +23,9 @@ _STARVED_ROUND = 3
 
 def aimed_blocks(victim: Victim) -> list[int]:
     """The blocks that the spec's `aim` stands for, the most useful first."""
-    if victim.values["aim"] == "label":
-        return label_carriers(victim, LABEL_BYTES - 1)
     if victim.values["aim"] == "search":
         return list(itertools.islice(_sampled_blocks(victim), MAX_BLOCKS))
     return list(light_codeword(victim))
-
-
-def label_carriers(victim: Victim, place: int) -> list[int]:
-    """The bare frames that carry one byte of the label."""
-    return list(range(place, victim.layout.blocks, LABEL_BYTES)[:MAX_BLOCKS])
 
 
 def _sampled_blocks(victim: Victim) -> Iterator[int]:
@@ -88,7 +80,7 @@ def _codewords(victim: Victim, position: int) -> Iterator[Bytes]:
 def _hyperovals(order: int, position: int, coins: np.random.Generator) -> Iterator[Bytes]:
     """Ellipses with their nucleus at `position`: q + 2 points that each line meets 0 or 2 times."""
     product = field(order).product
-    positions = _geometry(order)[0][-order:]  # the vertical lines, so indexed by x and y
+    positions = geometry(order)[0][-order:]  # the vertical lines, so indexed by x and y
     centre = np.argwhere(positions == position)[0]
     x, y = np.indices(positions.shape) ^ centre[:, None, None]
     for a, b, c in coins.integers(1, order, (_CONICS, 3)):

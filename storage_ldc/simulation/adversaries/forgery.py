@@ -1,18 +1,13 @@
 """Blocks that decode, checksums and all, to something that was never written."""
 
-import itertools
 from collections.abc import AsyncGenerator
-from dataclasses import replace
 
 import numpy as np
 
-from storage_ldc.archive.scheme import Scheme
 from storage_ldc.codes.fields import field
 from storage_ldc.compiler.blocks import BlockCode
-from storage_ldc.compiler.framing import LABEL_BYTES, label_tag
 from storage_ldc.compiler.oracle import Window
-from storage_ldc.errors import InputError
-from storage_ldc.simulation.adversaries.aims import label_carriers, light_codeword
+from storage_ldc.simulation.adversaries.aims import light_codeword
 from storage_ldc.simulation.adversaries.alignment import edit_script
 from storage_ldc.simulation.adversaries.erasure import Eraser
 from storage_ldc.simulation.adversaries.victim import Move, Victim, decoded_after, shifted
@@ -28,24 +23,18 @@ _PARTS = (4, 16, 64)
 
 async def forge(victim: Victim) -> AsyncGenerator[Move, None]:
     """Move the stored word towards another one, which differs at the target."""
-    on_label, erase = victim.values["aim"] == "label", victim.values["rest"] == "erase"
-    code, codeword = victim.code, {}
-    if on_label:
-        code, blocks = _other_label(victim)
-    else:
-        codeword = light_codeword(victim)
-        # The outer decoders ask every block but the target's own, so with `erase` it comes last.
-        blocks = list(codeword)[:: -1 if erase else 1]
+    code, codeword, erase = victim.code, light_codeword(victim), victim.values["rest"] == "erase"
+    # The outer decoders ask every block but the target's own, so with `erase` it comes last.
+    blocks = list(codeword)[:: -1 if erase else 1]
     forged = blocks[: victim.values["blocks"]]
     if erase:  # spread out, so that the search is not starved on its way to them
         forged = [blocks[index * len(blocks) // len(forged)] for index in range(len(forged))]
     factors = None
     for number in forged:
         payload = await victim.payload(number)
-        if not on_label:
-            if factors is None:
-                factors = await _factors(victim, number, codeword[number])
-            payload = payload ^ _changes(victim, codeword[number], factors[None])[0]
+        if factors is None:
+            factors = await _factors(victim, number, codeword[number])
+        payload = payload ^ _changes(victim, codeword[number], factors[None])[0]
         block = await victim.block_bits(number)
         wanted = np.unpackbits(code.encode(np.array([number]), payload[None])[0])
         if victim.values["depth"] == "checksum" and _believed_in_place(code, wanted):
@@ -91,26 +80,6 @@ async def _factors(victim: Victim, number: int, symbols: Bytes) -> Bytes:
             break
     best: Bytes = factors[row]
     return best
-
-
-def _other_label(victim: Victim) -> tuple[BlockCode, list[int]]:
-    """A label with the same tag that moves the content, and the blocks that must vouch for it.
-
-    It has another length of the index, and one byte of the identity makes up for that in the tag.
-    """
-    scheme, tag = victim.scheme, label_tag(victim.scheme.label)
-    for low in range(256):
-        moved = replace(scheme, index_bytes=scheme.index_bytes & ~0xFF | low)
-        if moved == scheme or moved.blob_bytes != scheme.blob_bytes:
-            continue
-        start = moved.label
-        for place, value in itertools.product(range(LABEL_BYTES - 8, LABEL_BYTES), range(256)):
-            label = start[:place] + bytes([value]) + start[place + 1 :]
-            if label_tag(label) == tag:
-                places = [at for at in range(LABEL_BYTES) if label[at] != scheme.label[at]]
-                blocks = sorted(n for at in places for n in label_carriers(victim, at))
-                return Scheme.from_label(label).code, blocks
-    raise InputError(f"{victim.spec}: no label nearby has this archive's tag: use erase:aim=label")
 
 
 def _believed_in_place(code: BlockCode, block: Bytes) -> bool:

@@ -72,11 +72,6 @@ class Victim:
             raise InputError(
                 f"{target.spec} needs an archive with built-in codes: {error}"
             ) from None
-        if target.values["aim"] == "label" and scheme.code.framing.checked:
-            raise InputError(
-                f"{target.spec}: every block of this archive carries the whole label: use "
-                "aim=label on the paper profile only"
-            )
         victim = cls(target, reader, scheme)
         if target.bits != 8 * scheme.blob_bytes:
             raise victim._damaged()

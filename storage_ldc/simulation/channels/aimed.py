@@ -39,9 +39,9 @@ _SHARED = (
 )
 _AIM = Key(
     "aim",
-    partial(_one_of, ("code", "search", "label")),
-    "code (the target's block and a block of each repair group), search (where noisy binary "
-    "search samples) or label (the paper profile's parameters)",
+    partial(_one_of, ("code", "search")),
+    "code (the target's block and a block of each repair group) or search (where noisy binary "
+    "search samples)",
     "code",
 )
 
@@ -53,7 +53,6 @@ KINDS = (
     _kind(
         "forge",
         "turns blocks into valid ones with other content",
-        Key("aim", partial(_one_of, ("code", "label")), "code or label, as for erase", "code"),
         Key("blocks", parse_count, "the most blocks to forge; by default a whole codeword"),
         Key(
             "rest",

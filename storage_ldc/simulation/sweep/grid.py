@@ -164,11 +164,11 @@ class Sweep:
             yield replace(point, damages=self.damages or usual)
 
     def _readers(self, profile: str) -> Iterator[tuple[str, ReadOptions]]:
-        as_in_paper = profile == "paper"
+        usual_locator, usual_decoder = ReadOptions().choices(profile)
         windows: Sequence[int | None] = self.windows or [None]
         for locator, decoder, window, cache in product(
-            self.locators or ["noisy" if as_in_paper else "guided"],
-            self.decoders or ["smooth" if as_in_paper else "direct"],
+            self.locators or [usual_locator],
+            self.decoders or [usual_decoder],
             windows,
             self.caches,
         ):
