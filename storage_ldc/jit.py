@@ -6,15 +6,20 @@ modules named `*_kernels`, and their callers import them at the point of use.
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import event
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# The shortcut uses numba's internals, so it is taken only in versions that it was tested with.
+_QUICK_LOADING_VERSIONS = {(0, 68)}
 _WORD = ir.IntType(64)
 _EIGHT = np.uint64(8)
 
@@ -22,15 +27,25 @@ _EIGHT = np.uint64(8)
 def kernel(function: _Function) -> _Function:
     """Compile on first use, keep the result on disk, and run without the GIL."""
     options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder is writable, so each process compiles for itself
-        return cast(_Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    with suppress(RuntimeError):  # no folder is writable, so each process compiles for itself
+        dispatcher.enable_caching()
+        if numba.version_info.short in _QUICK_LOADING_VERSIONS:
+            dispatcher._cache.load_overload = partial(_load_quickly, dispatcher._cache)
+    return cast(_Function, dispatcher)
+
+
+def _load_quickly(cache: Any, signature: Any, context: Any) -> Any:
+    """Load a compiled kernel without setting up the compiler, which takes a quarter of a second."""
+    rtsys.initialize(context)
+    with cache._guard_against_spurious_io_errors():
+        return cache._load_overload(signature, context)
 
 
 def inlined(function: _Function) -> _Function:
     """For a small helper of kernels: a call that passes an array costs more than its work."""
-    return cast(_Function, numba.njit(forceinline=True, error_model="numpy")(function))
+    options = {"forceinline": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(_Function, numba.njit(**options)(function))
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -83,6 +98,22 @@ def _address(typing: Any, data: Any) -> Any:
     return numba.types.CPointer(numba.uint8)(data), build
 
 
+def _xor_pairs(typing: Any, table: Any, places: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        pair = ir.VectorType(_WORD, 2)
+        total = ir.Constant(pair, None)
+        for place in range(places.count):
+            entry = builder.gep(first, [builder.extract_value(arguments[1], place)])
+            total = builder.xor(
+                total, builder.load(builder.bitcast(entry, pair.as_pointer()), align=8)
+            )
+        halves = [builder.extract_element(total, ir.IntType(32)(half)) for half in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return numba.types.UniTuple(numba.uint64, 2)(table, places), build
+
+
 def _swap(typing: Any, word: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bswap(arguments[0])
@@ -103,6 +134,10 @@ load: Callable[[Any, Any], Any] = intrinsic(_load)
 store: Callable[[Any, Any, Any], None] = intrinsic(_store)
 swap: Callable[[Any], Any] = intrinsic(_swap)
 popcount: Callable[[Any], int] = intrinsic(_popcount)
+xor_pairs: Callable[[Any, Any], tuple[Any, Any]] = intrinsic(_xor_pairs)
+"""The XOR, as one vector, of the pairs of words at a tuple of indices of a uint64 array."""
+typed: Callable[[int], int] = np.int64  # type: ignore[assignment]
+"""Wrap a constant in this, or numba compiles each helper that it reaches once more for it."""
 
 
 @kernel

@@ -3,25 +3,29 @@
 import filecmp
 import random
 import shutil
-from functools import partial
 from pathlib import Path
 
 import storage_ldc
 from scripts.benchmarks.common import (
     LDC,
     MIB,
-    Run,
+    Command,
     at_least,
     at_most,
+    in_turns,
+    job,
     par2,
     remove,
     report,
     run,
-    typical,
     write_text,
 )
 
-CUT = "cut:at=30%,len=5%"
+
+def _cut(file: Path) -> str:
+    """5% in whole bytes, since par2 cannot repair a cut that shifts the bits."""
+    size = file.stat().st_size
+    return f"cut:at={size * 3 // 10},len={size // 20}"
 
 
 def first_run(folder: Path) -> None:
@@ -37,64 +41,57 @@ def first_run(folder: Path) -> None:
         report(f"refusing 1 GiB of {name}", refusal, "exit 2", refusal.status == 2)
 
 
-def _decode(archive: Path, original: Path, *channel: str) -> Run:
-    out, blob = archive.with_name("decoded"), archive.with_name("damaged") if channel else archive
-    if channel:
-        run(LDC, "corrupt", archive, blob, "--channel", *channel, "--force")
-    timed = typical(LDC, "decode", blob, out, before=partial(remove, out))
-    assert filecmp.cmp(out, original, shallow=False)
-    return timed
-
-
 def against_par2(folder: Path) -> None:
-    """512 MiB of text, line index included, beside par2 -r30"""
-    size, archive = 512 * MIB, folder / "a.ldc"
-    source = write_text(folder / "source.txt", size)
-    ours = typical(LDC, "encode", source, archive, before=partial(remove, archive))
-    copy, parity = folder / "copy", folder / "copy.par2"
+    """512 MiB of text, line index included, beside par2 -r30; medians of 5, in turns"""
+    size, source = 512 * MIB, write_text(folder / "source.txt", 512 * MIB)
+    archive, copy, parity = (folder / name for name in ("a.ldc", "copy", "copy.par2"))
     shutil.copy(source, copy)
-    theirs = typical(
-        par2(), "c", "-q", "-r30", parity, copy, before=lambda: remove(*folder.glob("*.par2"))
+    ours, theirs = in_turns(
+        job("encode", source, archive),
+        ((par2(), "c", "-q", "-r30", parity, copy), lambda: remove(*folder.glob("*.par2"))),
     )
     report("encode", f"{ours}, {size / ours.seconds / 1e6:.0f} MB/s")
     report("par2 c -r30", f"{theirs}, {size / theirs.seconds / 1e6:.0f} MB/s")
     at_least("encode, times as fast as par2", theirs.seconds / ours.seconds, 2)
 
+    def decode(name: str, channel: str) -> Command:
+        run(LDC, "corrupt", archive, folder / name, "--channel", channel)
+        return job("decode", folder / name, folder / f"{name}.out")
+
     def cut_the_copy() -> None:
         remove(copy.with_name("copy.1"))
-        run(LDC, "corrupt", source, copy, "--channel", CUT, "--force")
+        run(LDC, "corrupt", source, copy, "--channel", _cut(source), "--force")
 
-    ours = _decode(archive, source, CUT)
-    theirs = typical(par2(), "r", "-q", parity, before=cut_the_copy)
-    assert filecmp.cmp(copy, source, shallow=False)
+    ours, theirs = in_turns(
+        decode("cut", _cut(archive)), ((par2(), "r", "-q", parity), cut_the_copy)
+    )
     report("decode after a 5% cut", ours)
     report("par2 r after a 5% cut", theirs)
     at_least("decode, times as fast as par2", theirs.seconds / ours.seconds, 1)
-    clean = _decode(archive, source)
+    limits = {"1e-4": 4, "1e-3": 15}
+    decodes = (decode(rate, f"slip:rate={rate}") for rate in limits)
+    clean, *slipped = in_turns(decode("clean", "none"), *decodes)
     report("decode, clean", clean)
-    for rate, limit in (("1e-4", 4), ("1e-3", 15)):
-        slipped = _decode(archive, source, f"slip:rate={rate}")
-        report(f"decode, slips at {rate}", slipped)
-        at_most(f"slips at {rate}, times the clean decode", slipped.seconds / clean.seconds, limit)
-    report("verify, clean", typical(LDC, "verify", archive))
+    for (rate, limit), timed in zip(limits.items(), slipped, strict=True):
+        report(f"decode, slips at {rate}", timed)
+        at_most(f"slips at {rate}, times the clean decode", timed.seconds / clean.seconds, limit)
+    assert all(filecmp.cmp(out, source, shallow=False) for out in [copy, *folder.glob("*.out")])
 
 
 def scale(folder: Path) -> None:
-    """256 MiB and ten times that, with a 2% cut and slips at 1e-4"""
-    source, archive, damaged, out = (folder / name for name in ("s.txt", "a", "b", "out"))
+    """256 MiB and ten times that, with a 2% cut and slips at 1e-4; medians of 3, in turns"""
+    sources = [write_text(folder / f"{size}.txt", size * MIB) for size in (256, 2560)]
     channels = ["--channel", "cut:at=30%,len=2%", "--channel", "slip:rate=1e-4"]
-    jobs = {"encode": (source, archive), "corrupt": (archive, damaged), "decode": (damaged, out)}
-    results: dict[str, list[Run]] = {job: [] for job in jobs}
-    for size in (256 * MIB, 2560 * MIB):
-        write_text(source, size)
-        for job, (src, dst) in jobs.items():
-            extra = channels if job == "corrupt" else []
-            results[job].append(typical(LDC, job, src, dst, *extra, before=partial(remove, dst)))
-        assert filecmp.cmp(out, source, shallow=False)
-    for job, (small, large) in results.items():
-        report(job, f"{small}; then {large}")
-        at_most(f"{job}, times the time", large.seconds / small.seconds, 11)
-        at_most(f"{job}, peak memory", max(small.peak_mib, large.peak_mib), 600, " MiB")
+    inputs = sources
+    for name, flags in {"encode": [], "corrupt": channels, "decode": []}.items():
+        outputs = [source.with_suffix(f".{name}") for source in sources]
+        jobs = (job(name, *pair, *flags) for pair in zip(inputs, outputs, strict=True))
+        small, large = in_turns(*jobs, times=3)
+        report(name, f"{small}; then {large}")
+        at_most(f"{name}, times the time", large.seconds / small.seconds, 11)
+        at_most(f"{name}, peak memory", max(small.peak_mib, large.peak_mib), 600, " MiB")
+        inputs = outputs
+    assert all(filecmp.cmp(*pair, shallow=False) for pair in zip(sources, inputs, strict=True))
 
 
 def keys(folder: Path) -> None:
@@ -107,9 +104,7 @@ def keys(folder: Path) -> None:
     with table.open("w") as file:
         file.write("id,number,note\n")
         file.writelines(map(row, range(count)))
-    encoding = typical(
-        LDC, "encode", table, archive, "--key", "id", before=partial(remove, archive)
-    )
+    (encoding,) = in_turns(job("encode", table, archive, "--key", "id"), times=3)
     report("encode", encoding)
     at_most("peak memory", encoding.peak_mib, 600, " MiB")
     most = 0

@@ -7,8 +7,8 @@ import string
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,14 +53,27 @@ def run(*command: object, check: bool = True, **environment: str) -> Run:
     return Run(float(seconds), int(peak) / (MIB if sys.platform == "darwin" else 1024), int(status))
 
 
-def typical(*command: object, before: Callable[[], object] = lambda: None, times: int = 3) -> Run:
-    """The median time and the highest peak of a few runs, each begun with no writes pending."""
-    runs = []
+Command = tuple[Sequence[object], Callable[[], object]]
+"""The words of a command, and what to do before each run of it."""
+
+
+def in_turns(*commands: Command, times: int = 5) -> list[Run]:
+    """For each command, its median time and highest peak. Turns even out a machine's moods."""
+    runs: list[list[Run]] = [[] for _ in commands]
     for _ in range(times):
-        before()
-        os.sync()
-        runs.append(run(*command))
-    return Run(statistics.median(r.seconds for r in runs), max(r.peak_mib for r in runs), 0)
+        for (words, before), own in zip(commands, runs, strict=True):
+            before()
+            os.sync()  # so that no run pays for the writes of another
+            own.append(run(*words))
+    return [
+        Run(statistics.median(r.seconds for r in own), max(r.peak_mib for r in own), 0)
+        for own in runs
+    ]
+
+
+def job(name: str, src: Path, dst: Path, *flags: str) -> Command:
+    """A storage-ldc command that writes a new file each time."""
+    return (LDC, name, src, dst, *flags), partial(remove, dst)
 
 
 def report(what: str, figure: object, target: str = "", met: bool = True) -> None:

@@ -142,17 +142,18 @@ async def _compare_on_s3(store: S3Store) -> None:
 
     places = _places(10_000, 1)
     expected = [data[at : at + LENGTH] for at in places]
-    theirs = await seconds(asyncio.gather(*map(plain_read, places)), expected)
-    report("10,000 plain reads", f"{len(places) / theirs:,.0f} a second")
-    for name, batch in {
-        "read_many": lambda archive: archive.read_many((at, LENGTH) for at in places),
-        "gathered": lambda archive: asyncio.gather(*(archive.read(at, LENGTH) for at in places)),
-    }.items():
-        async with storage_ldc.open_async(store.url("slipped"), store.options, **how) as archive:
-            ours = await seconds(batch(archive), expected)
-            rate = f"{len(places) / ours:,.0f} a second, {archive.stats.requests:,} requests"
-        report(f"10,000 reads, slips at 1e-4, {name}", rate)
-        at_least(f"{name}, times the plain rate", theirs / ours, 0.7)
+    async with storage_ldc.open_async(store.url("slipped"), store.options, **how) as archive:
+        batches = {
+            "plain": lambda: asyncio.gather(*map(plain_read, places)),
+            "gathered": lambda: asyncio.gather(*(archive.read(at, LENGTH) for at in places)),
+            "read_many": lambda: archive.read_many((at, LENGTH) for at in places),
+        }
+        turns = [[await seconds(batch(), expected) for batch in batches.values()] for _ in range(3)]
+    rates = dict(zip(batches, len(places) / np.median(turns, axis=0), strict=True))
+    for name, rate in rates.items():
+        report(f"10,000 reads, {name}", f"{rate:,.0f} a second")
+        if name != "plain":
+            at_least(f"{name}, slips at 1e-4, times the plain rate", rate / rates["plain"], 0.7)
     await session.close()
 
 

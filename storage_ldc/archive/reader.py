@@ -60,6 +60,8 @@ class AsyncArchive:
         self._seed = fresh_seed() if options.seed is None else options.seed
         self._cleanup = ExitStack()
         self._checking = asyncio.Lock()
+        # Enough to keep every connection busy. Further reads wait before they take any memory.
+        self._decoding = asyncio.Semaphore(2 * options.concurrency)
         self._reader: RangeReader | None = None
         self.stats = Stats()
 
@@ -219,7 +221,8 @@ class AsyncArchive:
         ]
         results: list[list[bytes]] = [[] for _ in ranges]
         for step in _steps(parts):
-            decoded = await self._decoder.decode([part for _, part in step])
+            async with self._decoding:
+                decoded = await self._decoder.decode([part for _, part in step])
             for (index, _), data in zip(step, decoded, strict=True):
                 if data is None:
                     start, end = ranges[index]

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import pairwise
 
 import numpy as np
 
@@ -152,11 +153,11 @@ class SpanRestorer:
             rows = np.unique(slots, return_index=True)[1]
             rows = rows[~self._claimed[slots[rows]]]
             self._claimed[slots[rows]] = True
-        payloads = np.ascontiguousarray(found.payloads[rows])
         slots = slots[rows]
         starts = np.flatnonzero(np.diff(slots, prepend=-2) != 1).tolist()
         for start, end in zip(starts, [*starts[1:], len(slots)], strict=False):
-            self._file.write_at(int(slots[start]) * layout.payload_bytes, payloads[start:end])
+            offset = int(slots[start]) * layout.payload_bytes
+            self._file.write_at(offset, found.payloads[rows[start:end]])
         return slots
 
     def _decode_codewords(self, *, trust: bool) -> None:
@@ -167,21 +168,30 @@ class SpanRestorer:
         known = self._known.reshape(found.shape)
         needy = np.asarray(~found[:data].all(axis=0) | (not trust))
 
+        def decode_alike(first: int, blocks: Bytes) -> int:
+            present = found[:, first].copy()
+            before = blocks if trust else blocks.copy()
+            after, flags = layout.restore(blocks, present.copy(), trust=trust)
+            changed = ~present[:data] if trust else (after != before)[:data].any(axis=(1, 2))
+            for position in np.flatnonzero(changed & flags[:data]).tolist():
+                slot = position * layout.codewords + first
+                self._file.write_at(
+                    slot * layout.payload_bytes, np.ascontiguousarray(after[position])
+                )
+            known[:data, first : first + blocks.shape[1]] = flags[:data, None]
+            return int((changed & present[:data] & flags[:data]).sum())
+
         def decode_batch(codewords: range) -> int:
             batch = gather(self._scheme, self._file, codewords, layout.positions)
-            forged = 0
-            for column, codeword in enumerate(codewords):
-                if not needy[codeword]:
-                    continue
-                before, present = batch[:, column], found[:, codeword].copy()
-                after, flags = layout.restore(before.copy(), present.copy(), trust=trust)
-                changed = ~present[:data] if trust else (after != before)[:data].any(axis=1)
-                forged += int((changed & present[:data] & flags[:data]).sum())
-                for position in np.flatnonzero(changed & flags[:data]).tolist():
-                    slot = position * layout.codewords + codeword
-                    self._file.write_at(slot * layout.payload_bytes, after[position])
-                known[:data, codeword] = flags[:data]
-            return forged
+            # A cut leaves neighbouring codewords with the same holes, so they are solved as one.
+            holes = found[:, codewords.start : codewords.stop]
+            differs = np.diff(holes, axis=1).any(axis=0) | (not trust)
+            borders = [0, *(np.flatnonzero(differs) + 1).tolist(), len(codewords)]
+            return sum(
+                decode_alike(codewords[left], np.ascontiguousarray(batch[:, left:right]))
+                for left, right in pairwise(borders)
+                if needy[codewords[left]]
+            )
 
         batches = [b for b in codeword_batches(self._scheme) if needy[b.start : b.stop].any()]
         self._forged += sum(in_threads(decode_batch, batches))

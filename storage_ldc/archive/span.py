@@ -15,8 +15,8 @@ from storage_ldc.types import Bytes
 # Data blocks pass through the cache in runs of the first size. Codewords are gathered in batches
 # of the second, which is a trade between memory and the length of each scattered read.
 _RUN_BYTES = 1 << 20
-_BATCH_BYTES = 24 << 20
-_READ_BYTES = 8 << 20  # long enough for a remote source
+_BATCH_BYTES = 28 << 20
+READ_BYTES = 8 << 20  # long enough for a remote source
 
 
 class Readable(Protocol):
@@ -59,11 +59,23 @@ class Spliced:
                 filled = end
         view[filled:] = bytes(len(view) - filled)
 
+    def read_rows(self, rows: Bytes, offset: int, stride: int) -> None:
+        """`read_into` each row, from offsets `stride` apart. Most lie inside one part."""
+        left = set(range(len(rows)))
+        for part in self._parts:
+            first = max(-((offset - part.start) // stride), 0)
+            stop = min((part.end - rows.shape[1] - offset) // stride + 1, len(rows))
+            if first < stop and (read_rows := getattr(part.file, "read_rows", None)):
+                read_rows(rows[first:stop], part.at + offset + first * stride - part.start, stride)
+                left.difference_update(range(first, stop))
+        for index in left:
+            self.read_into(rows[index], offset + index * stride)
+
 
 def read_in_order(file: Readable, start: int, end: int) -> Iterator[Bytes]:
     """The range piece by piece. Each piece is overwritten by the next."""
-    buffer = np.empty(min(end - start, _READ_BYTES), np.uint8)
-    for left, right in split(start, end, _READ_BYTES):
+    buffer = np.empty(min(end - start, READ_BYTES), np.uint8)
+    for left, right in split(start, end, READ_BYTES):
         file.read_into(buffer[: right - left], left)
         yield buffer[: right - left]
 
@@ -75,7 +87,7 @@ def codeword_batches(scheme: Scheme) -> list[range]:
     return [range(start, end) for start, end in split(0, layout.codewords, most)]
 
 
-def gather(scheme: Scheme, blocks: Readable, codewords: range, positions: int) -> Bytes:
+def gather(scheme: Scheme, blocks: Spliced, codewords: range, positions: int) -> Bytes:
     """The first positions of some codewords, shape (positions, count, payload_bytes).
 
     `blocks` holds a span's payloads by position and codeword, padding included.
@@ -85,13 +97,12 @@ def gather(scheme: Scheme, blocks: Readable, codewords: range, positions: int) -
     if len(codewords) == stride:
         blocks.read_into(batch, 0)
     else:
-        for position, row in enumerate(batch):
-            blocks.read_into(row, (position * stride + codewords.start) * size)
+        blocks.read_rows(batch.reshape(positions, -1), codewords.start * size, stride * size)
     return batch
 
 
 def encode_span(
-    scheme: Scheme, span: int, message: Readable, blob: RandomAccess, advance: Advance
+    scheme: Scheme, span: int, message: Spliced, blob: RandomAccess, advance: Advance
 ) -> None:
     """The paper's encoder for one span, written at its place in the blob."""
     layout, code = scheme.layout, scheme.code
@@ -120,8 +131,9 @@ def encode_span(
         return len(parity) * len(codewords) * code.block_bytes
 
     runs = split(0, layout.data_blocks, max(1, _RUN_BYTES // layout.payload_bytes))
-    tasks: list[Callable[[], int]] = [partial(write_data, *run) for run in runs]
-    if layout.positions > layout.data_positions:
-        tasks += [partial(write_parity, batch) for batch in codeword_batches(scheme)]
+    batches = codeword_batches(scheme) if layout.positions > layout.data_positions else []
+    # The long tasks go first, so that the threads finish together.
+    tasks: list[Callable[[], int]] = [partial(write_parity, batch) for batch in batches]
+    tasks += [partial(write_data, *run) for run in runs]
     for written in in_threads(lambda task: task(), tasks):
         advance(written)

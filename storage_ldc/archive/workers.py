@@ -8,6 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
+
 from storage_ldc.errors import InputError, StorageError, missing_extra
 from storage_ldc.storage.location import Location
 from storage_ldc.types import Progress
@@ -16,7 +18,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 Advance = Callable[[int], None]
 
-# Each thread holds up to about 70 MiB, and four of them already outrun most disks.
+# Each thread holds up to about 80 MiB, and four of them already outrun most disks.
 THREADS = min(os.cpu_count() or 1, 4)
 _CONNECT_SECONDS = 10
 
@@ -25,6 +27,9 @@ def in_threads(
     work: Callable[[_Item], _Result], items: Iterable[_Item]
 ) -> Generator[_Result, None, None]:
     """Results in order. Items are drawn only a little ahead, and each one drawn is finished."""
+    # glibc gives freed buffers back to the system, to be faulted in again for each item, unless it
+    # has seen a larger one freed. This is just under the largest that it takes notice of.
+    np.empty(31 << 20, np.uint8)
     with ThreadPoolExecutor(THREADS) as pool:
         running: deque[Future[_Result]] = deque()
         for item in items:

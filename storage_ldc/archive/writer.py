@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import BinaryIO, NamedTuple
 
 import xxhash
@@ -15,12 +16,21 @@ import xxhash
 from storage_ldc.archive.profiles import Profile
 from storage_ldc.archive.records import RecordOptions, build_index
 from storage_ldc.archive.scheme import HEADER_BYTES, Scheme, Stream, span_share
-from storage_ldc.archive.span import Held, Part, Readable, Spliced, encode_span, read_in_order
-from storage_ldc.archive.workers import Advance, Meter, Runner, runner_for
+from storage_ldc.archive.span import (
+    READ_BYTES,
+    Held,
+    Part,
+    Readable,
+    Spliced,
+    encode_span,
+    read_in_order,
+)
+from storage_ldc.archive.workers import Advance, Meter, Runner, in_threads, runner_for
 from storage_ldc.errors import StorageError
 from storage_ldc.storage.blob import Blob
 from storage_ldc.storage.files import Buffer, ScratchFile, byte_view, read_padded, temp_space_errors
 from storage_ldc.storage.location import Location, refuse_same, spooled
+from storage_ldc.storage.ranges import split
 from storage_ldc.storage.writes import Piece, Receipt, Staging, check_destination
 from storage_ldc.types import Progress, Range
 
@@ -49,14 +59,14 @@ class _Source(NamedTuple):
 
 class _Digest(NamedTuple):
     sha256: bytes
-    quick: int
-    """A cheap hash, to confirm that the bytes encoded later are the bytes hashed now."""
+    quick: list[int]
+    """Cheap hashes, to confirm that the bytes encoded later are the bytes hashed now."""
 
 
 class _Span(NamedTuple):
     number: int
     header: bytes
-    quick: int
+    quick: list[int]
     index_share: Readable
 
 
@@ -165,13 +175,22 @@ def _hash_span(source: _Source, share: Range, advance: Advance) -> _Digest:
 
 
 def _hash(file: Readable, share: Range, advance: Advance | None = None) -> _Digest:
-    sha256, quick = hashlib.sha256(), xxhash.xxh3_64()
+    sha256, quick = hashlib.sha256(), []
     for data in read_in_order(file, *share):
         sha256.update(data.data)
-        quick.update(data.data)
+        quick.append(xxhash.xxh3_64_intdigest(data.data))
         if advance:
             advance(len(data))
-    return _Digest(sha256.digest(), quick.intdigest())
+    return _Digest(sha256.digest(), quick)
+
+
+def _quick_hashes(file: Readable, share: Range) -> list[int]:
+    """The cheap half of `_hash`, on all cores."""
+
+    def hash_part(part: Range) -> list[int]:
+        return [xxhash.xxh3_64_intdigest(data.data) for data in read_in_order(file, *part)]
+
+    return list(chain.from_iterable(in_threads(hash_part, split(*share, 8 * READ_BYTES))))
 
 
 def _write_piece(
@@ -184,10 +203,8 @@ def _write_piece(
             with _nearby(source.location, blob, start, end) as content:
                 message = span_message(scheme, span.number, span.header, span.index_share, content)
                 encode_span(scheme, span.number, message, out, advance)
-                quick = xxhash.xxh3_64()
-                for data in read_in_order(content, start, end):
-                    quick.update(data.data)
-            if quick.intdigest() != span.quick:
+                quick = _quick_hashes(content, (start, end))
+            if quick != span.quick:
                 raise StorageError(
                     f"{blob.name} changed while it was being encoded: encode it once it is at rest"
                 )

@@ -146,7 +146,7 @@ class BlockCode(BlockShape):
             from storage_ldc.compiler.buffers_kernels import holds_buffer
 
             # Twice the finder's allowance, so that light noise makes no buffer either.
-            sparse = holds_buffer(words, self.buffer_bits, 2 * self.most_ones)
+            sparse = holds_buffer(words, 2 * self.most_ones)
             if sparse.any():
                 words[sparse] = self._dense_words(numbers[sparse], payloads[sparse], salt + 1)
         return words

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import uint64
 
-from storage_ldc.jit import bits_at, inlined, kernel, load, popcount
+from storage_ldc.jit import bits_at, inlined, kernel, load, popcount, typed
 from storage_ldc.types import Bytes, Flags, Ints
 
 # A word is still tried when this many false buffers lie inside it.
@@ -24,7 +24,7 @@ def sparse_runs(data: Bytes, first: int, last: int, length: int, most_ones: int)
 
     Returns shape (runs, 2): the first and the last start of each run of such windows.
     """
-    runs = np.empty((16, 2), np.int64)
+    runs = np.zeros(32, np.int64)
     count = 0
     bit = first
     while bit <= last:
@@ -38,9 +38,11 @@ def sparse_runs(data: Bytes, first: int, last: int, length: int, most_ones: int)
         if excess > 0 or bit > last:
             bit += max(excess, 1)
             continue
-        if count == len(runs):
-            runs = np.concatenate((runs, runs))
-        runs[count, 0] = bit
+        if 2 * count == len(runs):
+            runs, full = np.zeros(4 * count, np.int64), runs
+            for at in range(2 * count):
+                runs[at] = full[at]
+        runs[2 * count] = bit
         while bit < last:
             if bits_at(data, bit + length) == 0:
                 bit += 64
@@ -48,20 +50,34 @@ def sparse_runs(data: Bytes, first: int, last: int, length: int, most_ones: int)
                 bit += 1
             else:
                 break
-        runs[count, 1] = min(bit, last)
+        runs[2 * count + 1] = min(bit, last)
         count += 1
         bit += 1
-    return runs[:count]
+    return runs[: 2 * count].reshape((count, 2))
 
 
 @kernel
-def holds_buffer(words: Bytes, length: int, most_ones: int) -> Flags:
-    """For each row, whether a window inside it is sparse."""
+def holds_buffer(words: Bytes, most_ones: int) -> Flags:
+    """For each row, whether some 64 consecutive bits of it hold at most `most_ones` ones."""
     found = np.zeros(len(words), np.bool_)
+    last = words.shape[1] - 8
     for index in range(len(words)):
-        last = 8 * words.shape[1] - length
-        found[index] = len(sparse_runs(words[index], 0, last, length, most_ones)) > 0
+        word = words[index]
+        # Any 64 bits hold 48 that start at an even byte. This loop over those is vectorised.
+        least = _lesser_part(word, last)
+        for step in range((last + 4) >> 3):
+            least = min(least, _lesser_part(word, 8 * step), _lesser_part(word, 8 * step + 4))
+        least = min(least, _lesser_part(word, last >> 3 << 3), _lesser_part(word, last & ~1))
+        if least <= most_ones:
+            found[index] = len(sparse_runs(word, typed(0), 8 * last, typed(64), most_ones)) > 0
     return found
+
+
+@inlined
+def _lesser_part(word: Bytes, at: int) -> int:
+    """The fewer ones of the 48 bits at byte `at` and of those two bytes on."""
+    bits = load(word, at)
+    return min(popcount(bits << uint64(16)), popcount(bits >> uint64(16)))
 
 
 @kernel

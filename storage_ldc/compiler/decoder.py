@@ -193,15 +193,15 @@ class LocalDecoder:
 
     def _from_codeword(self, numbers: list[int], blocks: Bytes, known: Flags) -> dict[int, Bytes]:
         layout = self._layout
-        blocks, known = layout.restore(blocks, known, trust=not self._smooth)
+        blocks, known = layout.restore(blocks[:, None], known, trust=not self._smooth)
         positions = {number: layout.place(number)[1] for number in numbers}
         if max(positions.values()) >= layout.data_positions:
             data = slice(layout.data_positions)
             if known[data].all():
-                blocks, known[:] = layout.encode(blocks[data, None])[:, 0], True
+                blocks, known[:] = layout.encode(blocks[data]), True
             elif self._smooth:
                 known[data.stop :] = False  # parity was not mended
-        return {number: blocks[at].copy() for number, at in positions.items() if known[at]}
+        return {number: blocks[at, 0].copy() for number, at in positions.items() if known[at]}
 
     def _by_codeword(self, needs: _Needs) -> dict[int, list[int]]:
         groups = defaultdict(list)

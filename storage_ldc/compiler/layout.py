@@ -107,27 +107,34 @@ class Layout:
 
         Shape (data_positions, count, payload_bytes) to shape (positions, count, payload_bytes).
         """
-        count, tau = data.shape[1], self.block_symbols
-        symbols = self.to_symbols(data.reshape(-1, self.payload_bytes))
-        side_by_side = symbols.reshape(-1, count, tau, self.lanes).swapaxes(1, 2)
-        message: Bytes = side_by_side.reshape(-1, count * self.lanes)
-        if spare := self.outer.k - len(message):
-            message = np.pad(message, ((0, spare), (0, 0)))
-        word = self.outer.encode(message)
-        if spare := self.positions * tau - len(word):
-            word = np.pad(word, ((0, spare), (0, 0)))
-        blocks = word.reshape(-1, tau, count, self.lanes).swapaxes(1, 2).reshape(-1, self.lanes)
-        return self.to_payloads(blocks).reshape(self.positions, count, self.payload_bytes)
+        return self._to_blocks(self.outer.encode(self._to_word(data, self.outer.k)))
 
-    def restore(self, payloads: Bytes, known: Flags, *, trust: bool) -> tuple[Bytes, Flags]:
-        """Decode one whole codeword, shape (positions, payload_bytes), which may be overwritten.
+    def restore(self, blocks: Bytes, known: Flags, *, trust: bool) -> tuple[Bytes, Flags]:
+        """Decode whole codewords that lack the same positions; `blocks` may be overwritten.
 
-        With `trust` known blocks are taken as right and any position may come back; without it
-        they may be wrong and only the data positions are sure to. Returns blocks and their flags.
+        Shapes are as for `encode`. With `trust` known blocks are taken as right and any position
+        may come back; without it they may be wrong and only the data positions are sure to.
         """
-        word = self.to_symbols(payloads)[: self.outer.n]
+        word = self._to_word(blocks, self.outer.n)
         flags = np.repeat(known, self.block_symbols)[: self.outer.n]
         flags = self.outer.solve(word, flags) if trust else self.outer.mend(word, flags)
         spare = self.positions * self.block_symbols - self.outer.n
         flags = np.append(flags, np.ones(spare, np.bool_)).reshape(self.positions, -1)
-        return self.to_payloads(word), np.asarray(flags.all(axis=1))
+        return self._to_blocks(word), np.asarray(flags.all(axis=1))
+
+    def _to_word(self, blocks: Bytes, length: int) -> Bytes:
+        """Codewords side by side as one with more lanes, cut or padded to `length` symbols."""
+        count = blocks.shape[1]
+        symbols = self.to_symbols(blocks.reshape(-1, self.payload_bytes))
+        side_by_side = symbols.reshape(-1, count, self.block_symbols, self.lanes).swapaxes(1, 2)
+        return _resized(side_by_side.reshape(-1, count * self.lanes), length)
+
+    def _to_blocks(self, word: Bytes) -> Bytes:
+        tau, count = self.block_symbols, word.shape[1] // self.lanes
+        apart = _resized(word, self.positions * tau).reshape(-1, tau, count, self.lanes)
+        payloads = self.to_payloads(apart.swapaxes(1, 2).reshape(-1, self.lanes))
+        return payloads.reshape(self.positions, count, self.payload_bytes)
+
+
+def _resized(rows: Bytes, length: int) -> Bytes:
+    return rows[:length] if len(rows) >= length else np.pad(rows, ((0, length - len(rows)), (0, 0)))

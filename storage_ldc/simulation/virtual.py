@@ -8,7 +8,7 @@ import numpy as np
 
 from storage_ldc.archive.profiles import Profile
 from storage_ldc.archive.scheme import Scheme
-from storage_ldc.archive.span import Readable, gather, read_in_order
+from storage_ldc.archive.span import Spliced, gather, read_in_order
 from storage_ldc.archive.writer import span_message
 from storage_ldc.codes.fields import field
 from storage_ldc.simulation import virtual_kernels
@@ -172,7 +172,7 @@ class VirtualArchive(Computed):
         products = (field(1 << bits).product[:, symbols] << shifts).sum(axis=2)
         return np.ascontiguousarray(products, np.uint8)
 
-    def _message(self, span: int) -> Readable:
+    def _message(self, span: int) -> Spliced:
         no_index = self.content  # none of it is read
         return span_message(self._shape, span, self._header(span), no_index, self.content)
 

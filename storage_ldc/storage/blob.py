@@ -13,7 +13,7 @@ from storage_ldc.storage.loop import for_each, run
 from storage_ldc.storage.ranges import split
 from storage_ldc.storage.reader import MAX_REQUEST_BYTES, RangeReader
 from storage_ldc.storage.retry import DEFAULT_RETRY, RetryPolicy
-from storage_ldc.types import Range
+from storage_ldc.types import Bytes, Range
 
 _CONCURRENCY = 4
 """Requests in flight for one read: each holds up to 8 MiB beside the caller's buffer."""
@@ -90,6 +90,14 @@ class Blob:
                 return len(view)
         run(self._fill(view, start))
         return len(view)
+
+    def read_rows(self, rows: Bytes, start: int, stride: int) -> None:
+        """`read_into` each row, from offsets `stride` apart, all inside the object."""
+        if self._file is not None and not self._reader.unreadable:
+            with suppress(TransientError):
+                return self._file.read_rows(rows, start, stride)
+        for index, row in enumerate(rows):
+            self.read_into(row, start + index * stride)
 
     def check_unchanged(self) -> None:
         """Raise `StorageError` if the object is no longer the one that was opened."""

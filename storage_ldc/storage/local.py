@@ -6,8 +6,9 @@ import stat
 
 from storage_ldc.errors import InputError, StorageError
 from storage_ldc.storage.backends import Reply, TransientError, changed
-from storage_ldc.storage.files import is_a_folder, open_error, read_fully
+from storage_ldc.storage.files import is_a_folder, open_error, read_fully, read_rows
 from storage_ldc.storage.location import Location
+from storage_ldc.types import Bytes
 
 # What bad sectors, failed file system checksums and stalled network mounts raise.
 _TRANSIENT = (errno.EIO, errno.EBADMSG, errno.ENODATA, errno.EAGAIN, errno.ETIMEDOUT)
@@ -54,6 +55,13 @@ class LocalFile:
         except OSError as error:
             raise self._failure(error) from None
         self._check(count == len(view))
+
+    def read_rows(self, rows: Bytes, start: int, stride: int) -> None:
+        try:
+            read_rows(self._file.fileno(), rows, start, stride)
+        except OSError as error:
+            raise self._failure(error) from None
+        self.check_unchanged()
 
     def check_unchanged(self) -> None:
         # By path, because the descriptor would go on showing a file that has been replaced.

@@ -19,12 +19,15 @@ from storage_ldc.storage.files import (
     byte_view,
     is_a_folder,
     read_padded,
+    read_rows,
     write_errors,
     write_fully,
 )
+from storage_ldc.storage.linux import reserve, start_writeback
 from storage_ldc.storage.location import Location
 from storage_ldc.storage.ranges import split
 from storage_ldc.storage.sinks import PieceFile, Receipt
+from storage_ldc.types import Bytes
 
 
 def exists(location: Location) -> bool:
@@ -53,12 +56,18 @@ class _OutputFile:
         self._fd, self._name = fd, name
 
     def write_at(self, offset: int, buffer: Buffer) -> None:
+        view = byte_view(buffer)
         with write_errors(self._name):
-            write_fully(self._fd, byte_view(buffer), offset)
+            write_fully(self._fd, view, offset)
+        start_writeback(self._fd, len(view))
 
     def read_into(self, buffer: Buffer, offset: int) -> None:
         with write_errors(self._name):
             read_padded(self._fd, byte_view(buffer), offset)
+
+    def read_rows(self, rows: Bytes, offset: int, stride: int) -> None:
+        with write_errors(self._name):
+            read_rows(self._fd, rows, offset, stride)
 
 
 class _Sibling:
@@ -154,6 +163,7 @@ class LocalStage:
         try:
             with write_errors(location.name):
                 os.ftruncate(self._sibling.fd, total_bytes)
+                reserve(self._sibling.fd, total_bytes)
         except BaseException:
             self.close()
             raise

@@ -13,7 +13,7 @@ from storage_ldc.errors import InputError, StorageError
 from storage_ldc.storage.files import Buffer, RandomAccess, ScratchFile, byte_view, write_errors
 from storage_ldc.storage.location import Location
 from storage_ldc.storage.ranges import split
-from storage_ldc.types import Range
+from storage_ldc.types import Bytes, Range
 
 
 class Sink(Protocol):
@@ -51,6 +51,10 @@ class PieceFile:
 
     def read_into(self, buffer: Buffer, offset: int) -> None:
         self._file.read_into(buffer, self._locate(offset, buffer))
+
+    def read_rows(self, rows: Bytes, offset: int, stride: int) -> None:
+        self._locate(offset + (len(rows) - 1) * stride, rows[-1])
+        self._file.read_rows(rows, self._locate(offset, rows[0]), stride)
 
     def _locate(self, offset: int, buffer: Buffer) -> int:
         end = offset + len(byte_view(buffer))

@@ -36,6 +36,14 @@ def test_the_buffer_kernel_equals_a_sliding_count(seed, length, most_ones):
     assert found == np.flatnonzero(sparse).tolist()
 
 
+@pytest.mark.parametrize("length", range(24, 33))
+def test_a_buffer_is_seen_wherever_it_lies_in_a_word(length):
+    places = np.arange(8 * length) - np.arange(8 * length - 63)[:, None]
+    for zeros, seen in ((64, True), (63, False)):
+        words = np.packbits((places < 0) | (places >= zeros), axis=1)
+        assert (buffers_kernels.holds_buffer(words, 0) == seen).all()
+
+
 @pytest.mark.parametrize("profile", PROFILES)
 @pytest.mark.parametrize("shift", range(8))
 def test_blocks_are_found_at_any_bit_offset(profile, shift):
@@ -75,7 +83,7 @@ def test_a_word_that_holds_a_buffer_is_salted_again(monkeypatch):
     """No payload can be chosen to cause it, so the test tightens the rule until it bites."""
     real, code = buffers_kernels.holds_buffer, block_code()
     payloads, usual = blocks(code, 40)
-    monkeypatch.setattr(buffers_kernels, "holds_buffer", lambda words, *_: real(words, 64, 17))
+    monkeypatch.setattr(buffers_kernels, "holds_buffer", lambda words, *_: real(words, 17))
     _, salted = blocks(code, 40)
 
     def least_weight(bits):

@@ -30,12 +30,12 @@ def test_each_block_has_one_place(span_bytes, spans, tau, stores_padding):
     ],
 )
 @pytest.mark.parametrize("trust", [True, False])
-def test_codewords_encoded_side_by_side_decode_one_by_one(outer, tau, size, trust):
+def test_codewords_encoded_side_by_side_decode_in_any_group(outer, tau, size, trust):
     layout = Layout(outer, tau, size, 1, 1, False)
     data = np.random.default_rng(0).integers(0, 256, (layout.data_positions, 3, size), np.uint8)
     words = layout.encode(data)
     for column in range(3):
-        received = words[:, column].copy()
+        received = words[:, column:].copy()
         received[1] = 0
         blocks, known = layout.restore(received, np.arange(layout.positions) != 1, trust=trust)
-        assert known[: len(data)].all() and np.array_equal(blocks[: len(data)], data[:, column])
+        assert known[: len(data)].all() and np.array_equal(blocks[: len(data)], data[:, column:])

@@ -83,10 +83,14 @@ def _generator(parity: int) -> Bytes:
 
 @cache
 def _feedback(parity: int) -> Words:
-    """Each multiple of the generator as a 128-bit number, shape (256, 2), highest byte first."""
-    table = np.zeros((256, MAX_PARITY), np.uint8)
-    table[:, :parity] = field(256).product[:, _generator(parity)]
-    return table.view(">u8").astype(np.uint64)
+    """For a shift register that takes 8 bytes a step: what each value of each adds to it.
+
+    Shape (8, 256, 2), flattened; the register is two words with its highest power first.
+    """
+    table = np.zeros((8, 256, MAX_PARITY), np.uint8)
+    unit_errors = _check_columns(8, parity)[:8]
+    table[:, :, :parity] = field(256).product[:, unit_errors].swapaxes(0, 1)
+    return table.view(">u8").astype(np.uint64).ravel()
 
 
 @cache

@@ -1,5 +1,7 @@
 """Encoding and decoding whole words of `segments.SegmentCode`."""
 
+from typing import Any
+
 import numpy as np
 from numpy import uint64
 
@@ -11,22 +13,26 @@ from storage_ldc.codes.inner.borders_kernels import (
     read_segment,
 )
 from storage_ldc.codes.inner.levenshtein_kernels import residue, seal, unseal, weighted_sum
-from storage_ldc.jit import bits_at, inlined, kernel, load, store, swap
+from storage_ldc.jit import bits_at, inlined, kernel, load, store, swap, typed, xor_pairs
 from storage_ldc.types import Bytes, Flags, Ints, Words
 
-# `rows` below is flat: 15 bytes for each segment, and slack for whole-word access at the end.
+# `rows` below is flat, 15 bytes for each segment. It has slack at its end for whole-word access,
+# and `padded` is the same with rows of zeros in front, to round the data up to whole steps.
 _SLACK = 16
+_MOST_DOUBT = 20
+_LEAD = 7 * 15
 
 
 @kernel
 def encode_words(messages: Bytes, parity: int, feedback: Words, words: Bytes) -> None:
     data = messages.shape[1] // 15
-    rows = np.zeros((data + parity) * 15 + _SLACK, np.uint8)
+    padded = np.zeros(_LEAD + (data + parity) * 15 + _SLACK, np.uint8)
+    rows, registers = padded[_LEAD:], np.zeros(30, np.uint64)
     for index in range(len(messages)):
         message, word = messages[index], words[index]
         for at in range(data * 15):
             rows[at] = message[at]
-        _remainders(rows, data, parity, feedback, rows[data * 15 :])
+        _remainders(padded, data, parity, feedback, registers, rows[data * 15 :])
         for segment in range(data + parity):
             first, second = swap(load(rows, 15 * segment)), swap(load(rows, 15 * segment + 8))
             high, low = seal(first, second, residue(segment))
@@ -35,24 +41,39 @@ def encode_words(messages: Bytes, parity: int, feedback: Words, words: Bytes) ->
 
 
 @kernel
-def _remainders(rows: Bytes, data: int, parity: int, feedback: Words, out: Bytes) -> None:
-    """The Reed-Solomon parity of each byte column, three shift registers at a time."""
-    eight, top = uint64(8), uint64(56)
-    for column in range(0, 15, 3):
-        a0 = a1 = b0 = b1 = c0 = c1 = uint64(0)
-        for segment in range(data):
-            at = uint64(15 * segment + column)
-            a = a0 >> top ^ uint64(rows[at])
-            b = b0 >> top ^ uint64(rows[at + uint64(1)])
-            c = c0 >> top ^ uint64(rows[at + uint64(2)])
-            a0, a1 = (a0 << eight | a1 >> top) ^ feedback[a, 0], a1 << eight ^ feedback[a, 1]
-            b0, b1 = (b0 << eight | b1 >> top) ^ feedback[b, 0], b1 << eight ^ feedback[b, 1]
-            c0, c1 = (c0 << eight | c1 >> top) ^ feedback[c, 0], c1 << eight ^ feedback[c, 1]
-        for row in range(parity):
-            shift = uint64(56 - 8 * (row & 7))
-            out[15 * row + column] = (a0 if row < 8 else a1) >> shift
-            out[15 * row + column + 1] = (b0 if row < 8 else b1) >> shift
-            out[15 * row + column + 2] = (c0 if row < 8 else c1) >> shift
+def _remainders(
+    padded: Bytes, data: int, parity: int, feedback: Words, registers: Words, out: Bytes
+) -> None:
+    """The Reed-Solomon parity of each byte column. Taking them in turn hides the look-ups' wait."""
+    for column in range(30):
+        registers[column] = 0
+    for step in range(_LEAD - 15 * (-data % 8), _LEAD + 15 * data, 8 * 15):
+        for column in range(15):
+            top, at = registers[column], step + column
+            entries = _entries(padded, at, top, typed(0)) + _entries(padded, at, top, typed(4))
+            high, low = xor_pairs(feedback, entries)
+            registers[column], registers[15 + column] = registers[15 + column] ^ high, low
+    for row in range(parity):
+        half, shift = registers[15 * (row >> 3) :], uint64(56 - 8 * (row & 7))
+        for column in range(15):
+            out[uint64(15 * row + column)] = half[column] >> shift
+
+
+@inlined
+def _entries(padded: Bytes, at: int, top: Any, row: int) -> tuple[Any, ...]:
+    """Where the feedback of four rows of a column lies."""
+    return (
+        _entry(padded, at, top, row),
+        _entry(padded, at, top, row + 1),
+        _entry(padded, at, top, row + 2),
+        _entry(padded, at, top, row + 3),
+    )
+
+
+@inlined
+def _entry(padded: Bytes, at: int, top: Any, row: int) -> Any:
+    value = top >> uint64(56 - 8 * row) ^ uint64(padded[uint64(at + 15 * row)])
+    return uint64(512 * row) + (value & uint64(255)) * uint64(2)
 
 
 @kernel
@@ -68,52 +89,53 @@ def decode_words(
     ok: Flags,
 ) -> None:
     segments, parity = columns.shape
-    rows = np.zeros(segments * 15 + _SLACK, np.uint8)
-    doubts = np.empty(segments, np.int64)
-    borders = np.empty(segments + 1, np.int64)
-    costs = np.empty((2, STATES), np.int64)
-    origins = np.empty((segments, STATES), np.uint8)
-    syndromes = np.empty(parity * 15, np.uint8)
+    padded = np.zeros(_LEAD + segments * 15 + _SLACK, np.uint8)
+    rows, registers = padded[_LEAD:], np.zeros(30, np.uint64)
+    doubts = np.zeros(segments, np.int64)
+    borders = np.zeros(segments + 1, np.int64)
+    costs = np.zeros(2 * STATES, np.int64).reshape((2, STATES))
+    origins = np.zeros(segments * STATES, np.uint8).reshape((segments, STATES))
+    syndromes = np.zeros(parity * 15, np.uint8)
     for index in range(len(starts)):
         start, end = starts[index], ends[index]
-        ok[index] = False
-        message = messages[index]
-        # Undamaged borders, then scattered slips, then bursts.
-        for attempt in range(3):
-            if attempt == 0:
-                if end - start != 128 * segments or not _read_undamaged(data, start, rows):
-                    continue
-                doubts[:] = 0
-            elif find_borders(data, start, end, attempt == 2, costs, origins, borders):
-                _read_segments(data, borders, rows, doubts)
-            else:
+        message, stored = messages[index], rows[(segments - parity) * 15 :]
+        ok[index] = end - start == 128 * segments and _read_undamaged(data, start, rows)
+        for attempt in range(2):  # scattered slips, then bursts
+            if ok[index] or not find_borders(
+                data, start, end, attempt == 1, costs, origins, borders
+            ):
                 continue
-            _remainders(rows, segments - parity, parity, feedback, syndromes)
+            _read_segments(data, borders, rows, doubts)
+            _remainders(padded, segments - parity, parity, feedback, registers, syndromes)
+            wrong = 0
             for at in range(parity * 15):
-                syndromes[at] ^= rows[(segments - parity) * 15 + at]
-            if _mend(rows, syndromes, doubts, columns, product, inverse):
-                for at in range(len(message)):
-                    message[at] = rows[at]
-                ok[index] = True
-                break
+                syndromes[at] ^= stored[at]
+                wrong |= syndromes[at]
+            ok[index] = not wrong or _mend(rows, syndromes, doubts, columns, product, inverse)
+        for at in range(len(message)):
+            message[at] = rows[at]
 
 
 @kernel
 def _read_undamaged(data: Bytes, start: int, rows: Bytes) -> bool:
-    for segment in range((len(rows) - _SLACK) // 15):
+    """Whether each segment's check holds, and the first Reed-Solomon check: rows XOR to zero."""
+    segments = (len(rows) - _SLACK) // 15
+    misses = first_sum = second_sum = uint64(0)
+    for segment in range(segments):
         high, low = bits_at(data, start + 128 * segment), bits_at(data, start + 128 * segment + 64)
-        if (weighted_sum(high, low) - residue(segment)) & 255:
-            return False
+        misses |= uint64((weighted_sum(high, low) - residue(segment)) & 255)
         first, second = unseal(high, low)
+        first_sum, second_sum = first_sum ^ first, second_sum ^ second
         store(rows, 15 * segment, swap(first))
         store(rows, 15 * segment + 8, swap(second))
-    return True
+    return bool(misses | first_sum | second_sum == 0)
 
 
 @kernel
 def _read_segments(data: Bytes, borders: Ints, rows: Bytes, doubts: Ints) -> None:
     """Mend each segment on its own, and score how likely it is to be wrong still."""
-    doubts[:] = 0
+    for segment in range(len(doubts)):
+        doubts[segment] = 0
     for segment in range(len(doubts)):
         change = borders[segment + 1] - borders[segment] - 128
         high, low, how = read_segment(data, borders[segment], change, segment)
@@ -139,23 +161,18 @@ def _mend(
     syndromes, and costs one parity segment where a single code would spend two. When errors are
     linearly dependent that fails; then the most doubtful segments are tried as erasures as well.
     """
-    if not syndromes.any():
-        return True
     segments, parity = columns.shape
-    # Each basis row is a vector of `parity` entries, then its make-up from the chosen segments.
-    span = np.empty((parity + 1, 2 * parity), np.uint8)
-    basis = np.empty((parity + 1, 2 * parity), np.uint8)
-    span_pivots, pivots = np.empty(parity, np.int64), np.empty(parity, np.int64)
-    chosen = np.empty(parity, np.int64)
-    errors = np.empty((15, parity), np.uint8)
-    rank = 0
+    # Each row is a vector of `parity` entries; in `basis`, then its make-up from chosen segments.
+    shape = (parity + 1, 2 * parity)
+    span = np.zeros(shape[0] * shape[1], np.uint8).reshape(shape)
+    basis = np.zeros(shape[0] * shape[1], np.uint8).reshape(shape)
+    span_pivots, pivots = np.zeros(parity, np.int64), np.zeros(parity, np.int64)
+    chosen, order = np.zeros(parity, np.int64), np.zeros(segments, np.int64)
+    rank = listed = typed(0)
     for column in range(15):
-        for row in range(parity):
-            span[rank, row] = syndromes[15 * row + column]
+        _set_row(span, rank, syndromes[column::15])
         rank = _insert(span, span_pivots, rank, parity, parity, product, inverse)
-    order = np.empty(segments, np.int64)
-    listed = 0
-    for doubt in range(doubts.max(), -1, -1):
+    for doubt in range(_MOST_DOUBT, -1, -1):
         for segment in range(segments):
             if doubts[segment] == doubt:
                 order[listed] = segment
@@ -163,13 +180,12 @@ def _mend(
     for erased in range(parity):
         if rank == parity:  # nothing is left to check a guess against
             return False
-        count = 0
+        count = typed(0)
         for place in range(segments):
             segment = order[place]
-            span[rank, :parity] = columns[segment]
+            _set_row(span, rank, columns[segment, ::1])
             if _reduce(span, span_pivots, rank, parity, parity, product) < 0:
-                basis[count] = 0
-                basis[count, :parity] = columns[segment]
+                _set_row(basis, count, columns[segment, ::1])
                 basis[count, parity + count] = 1
                 chosen[count] = segment
                 count = _insert(basis, pivots, count, parity, 2 * parity, product, inverse)
@@ -177,21 +193,24 @@ def _mend(
                     break
         if count == rank:
             for column in range(15):
-                basis[count] = 0
-                for row in range(parity):
-                    basis[count, row] = syndromes[15 * row + column]
+                _set_row(basis, count, syndromes[column::15])
                 _reduce(basis, pivots, count, parity, 2 * parity, product)
-                errors[column] = basis[count, parity:]
-            for slot in range(count):
-                for column in range(15):
-                    rows[15 * chosen[slot] + column] ^= errors[column, slot]
+                for slot in range(count):
+                    rows[15 * chosen[slot] + column] ^= basis[count, parity + slot]
             return True
-        span[rank, :parity] = columns[order[erased]]
+        _set_row(span, rank, columns[order[erased], ::1])
         rank = _insert(span, span_pivots, rank, parity, parity, product, inverse)
     return False
 
 
-@inlined
+@kernel
+def _set_row(matrix: Bytes, row: int, vector: Bytes) -> None:
+    """Fill a row with a vector and then zeros. A slice assignment takes seconds to compile."""
+    for at in range(matrix.shape[1]):
+        matrix[row, at] = vector[at] if at < len(vector) else 0
+
+
+@kernel
 def _reduce(basis: Bytes, pivots: Ints, rank: int, lead: int, width: int, product: Bytes) -> int:
     """Reduce row `rank` by the rows above; return its first non-zero before `lead`, or -1."""
     for row in range(rank):
