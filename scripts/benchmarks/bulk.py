@@ -42,17 +42,19 @@ def first_run(folder: Path) -> None:
 
 
 def against_par2(folder: Path) -> None:
-    """512 MiB of text, line index included, beside par2 -r30; medians of 5, in turns"""
+    """512 MiB of text beside par2 -r30; medians of 5, in turns"""
     size, source = 512 * MIB, write_text(folder / "source.txt", 512 * MIB)
     archive, copy, parity = (folder / name for name in ("a.ldc", "copy", "copy.par2"))
     shutil.copy(source, copy)
-    ours, theirs = in_turns(
+    bare, ours, theirs = in_turns(
+        job("encode", source, archive, "--records", "none"),
         job("encode", source, archive),
         ((par2(), "c", "-q", "-r30", parity, copy), lambda: remove(*folder.glob("*.par2"))),
     )
-    report("encode", f"{ours}, {size / ours.seconds / 1e6:.0f} MB/s")
     report("par2 c -r30", f"{theirs}, {size / theirs.seconds / 1e6:.0f} MB/s")
-    at_least("encode, times as fast as par2", theirs.seconds / ours.seconds, 2)
+    for name, timed in {"encode": bare, "encode with a line index": ours}.items():
+        report(name, f"{timed}, {size / timed.seconds / 1e6:.0f} MB/s")
+        at_least(f"{name}, times as fast as par2", theirs.seconds / timed.seconds, 2)
 
     def decode(name: str, channel: str) -> Command:
         run(LDC, "corrupt", archive, folder / name, "--channel", channel)

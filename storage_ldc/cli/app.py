@@ -1,7 +1,5 @@
 """The list of commands, and the turning of errors into one line and an exit status."""
 
-import atexit
-import gc
 import logging
 import os
 import signal
@@ -48,17 +46,12 @@ def app() -> None:
     reads. Every location is a path, an fsspec URL, or - for standard input or output."""
 
 
-def main() -> NoReturn:
+def run() -> NoReturn:
     logger = logging.getLogger("storage_ldc")
     logger.setLevel(logging.INFO)
     logger.addHandler(MessageHandler())
     # A polite kill then clears up unfinished output, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Collecting numba's many objects would add a fifth of a second to the exit.
-    atexit.register(gc.freeze)
-    # Threads that hash or decode need the GIL often and briefly, also while another imports.
-    sys.setswitchinterval(0.0005)
-    gc.set_threshold(20_000)  # imports make many objects and no garbage
     try:
         sys.exit(app(prog_name="storage-ldc", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
