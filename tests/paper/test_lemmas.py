@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from storage_ldc.simulation.analysis import Analysis
-from storage_ldc.simulation.analysis_goodness import gamma_good, locally_good
+from storage_ldc.simulation.analysis.goodness import gamma_good, locally_good
 from storage_ldc.simulation.channels import Edit, decompose, edit_channel
 from tests.paper import pseudocode
 from tests.paper.specimens import located, noisy_locator, specimen

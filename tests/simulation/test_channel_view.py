@@ -9,16 +9,10 @@ from storage_ldc.errors import InputError, StorageError
 from storage_ldc.simulation.channels import (
     DamagedBackend,
     Edit,
-    Key,
-    catalogue,
-    channel_help,
     edit_channel,
-    parse_channel,
-    register_adversary,
     windows,
 )
 from storage_ldc.simulation.channels.damage import count_edits, output_bits
-from storage_ldc.simulation.channels.units import parse_count
 from tests.simulation.channel_reference import (
     Endless,
     Held,
@@ -206,22 +200,3 @@ def test_explicit_edits_are_applied_logged_and_costed():
 def test_impossible_edits_are_refused(edits, message):
     with pytest.raises(InputError, match=message):
         damage(b"abcdefgh", [edit_channel(edits)])
-
-
-async def drop_spaces(target):
-    data = (await target.backend.fetch(0, target.bits // 8)).data
-    edits = [Edit.delete(8 * at, 8) for at, byte in enumerate(data) if byte == ord(" ")]
-    return edits[: target.values["most"]]
-
-
-def test_an_adversary_reads_the_blob_before_it_plans(monkeypatch):
-    monkeypatch.setattr(catalogue, "_KINDS", dict(catalogue._KINDS))
-    register_adversary("spaces", "drops spaces", [Key("most", parse_count, "n", "1")], drop_spaces)
-    assert "spaces: drops spaces" in channel_help()
-    channel = pickle.loads(pickle.dumps(parse_channel("spaces:most=2")))
-    assert damage(b"a b c d", [channel, "cut:at=0,len=1"])[0] == b"bc d"
-    assert damage(b"a b c d", ["zero:at=0,len=1", "spaces"])[0] == b"\0b c d"
-    with pytest.raises(InputError, match="put it before"):
-        damage(b"a b c d", ["cut:len=1", channel])
-    with pytest.raises(InputError, match="already"):
-        register_adversary("cut", "", [], drop_spaces)

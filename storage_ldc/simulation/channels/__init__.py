@@ -1,17 +1,11 @@
 """Seeded, composable damage at bit level, as a view with random access over any blob."""
 
-from storage_ldc.simulation.channels.catalogue import (
-    channel_help,
-    expand_spec,
-    parse_channel,
-    register_adversary,
-)
+from storage_ldc.simulation.channels.catalogue import channel_help, expand_spec, parse_channel
 from storage_ldc.simulation.channels.channel import Channel, Target, edit_channel
 from storage_ldc.simulation.channels.damage import Damage, EditCounts
-from storage_ldc.simulation.channels.decomposition import Decomposition, decompose
+from storage_ldc.simulation.channels.decomposition import decompose
 from storage_ldc.simulation.channels.edits import Edit
 from storage_ldc.simulation.channels.log import read_log
-from storage_ldc.simulation.channels.spec import Key
 from storage_ldc.simulation.channels.units import parse_size
 from storage_ldc.simulation.channels.view import DamagedBackend
 
@@ -19,10 +13,8 @@ __all__ = [
     "Channel",
     "Damage",
     "DamagedBackend",
-    "Decomposition",
     "Edit",
     "EditCounts",
-    "Key",
     "Target",
     "channel_help",
     "decompose",
@@ -31,5 +23,4 @@ __all__ = [
     "parse_channel",
     "parse_size",
     "read_log",
-    "register_adversary",
 ]

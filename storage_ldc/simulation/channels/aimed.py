@@ -1,11 +1,12 @@
 """The names and keys of the adversaries. Their code is loaded only when one of them strikes."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import partial
 
 from storage_ldc.errors import InputError
-from storage_ldc.simulation.channels.channel import Kind, Target, Values, plan_adversary
-from storage_ldc.simulation.channels.edits import Edit
+from storage_ldc.simulation.channels.channel import Kind, Target, Values
+from storage_ldc.simulation.channels.damage import Damage
+from storage_ldc.simulation.channels.edits import listed
 from storage_ldc.simulation.channels.spec import Key
 from storage_ldc.simulation.channels.units import parse_count, parse_size
 
@@ -21,14 +22,19 @@ def _check(values: Values) -> None:
         raise InputError("record and byte both name the target: keep one")
 
 
-async def _strike(name: str, target: Target) -> Iterable[Edit]:
+async def _plan(name: str, target: Target) -> Sequence[Damage]:
     from storage_ldc.simulation.adversaries import strike
 
-    return await strike(name, target)
+    if target.moved:
+        raise InputError(
+            f"{target.spec} aims at places in the undamaged blob: "
+            "put it before the channels that insert or delete bits"
+        )
+    return [listed(target.spec, target.bits, await strike(name, target))]
 
 
 def _kind(name: str, summary: str, *keys: Key) -> Kind:
-    plan = partial(plan_adversary, partial(_strike, name))
+    plan = partial(_plan, name)
     return Kind(name, f"an adversary that {summary}", (*_SHARED, *keys), plan, _check)
 
 

@@ -2,21 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 
 from storage_ldc.errors import InputError
 from storage_ldc.simulation.channels import aimed, noise, stretches
-from storage_ldc.simulation.channels.channel import (
-    Adversary,
-    Channel,
-    Kind,
-    Target,
-    Values,
-    accept,
-    blind,
-    plan_adversary,
-)
+from storage_ldc.simulation.channels.channel import Channel, Kind, Target, blind
 from storage_ldc.simulation.channels.damage import Damage
 from storage_ldc.simulation.channels.log import read_log
 from storage_ldc.simulation.channels.spec import (
@@ -64,24 +54,6 @@ _KINDS = {
         *aimed.KINDS,
     )
 }
-
-
-def register_adversary(
-    name: str,
-    summary: str,
-    keys: Sequence[Key],
-    adversary: Adversary,
-    check: Callable[[Values], None] = accept,
-) -> None:
-    """Give a spec name to a channel that reads the undamaged blob before it chooses its edits.
-
-    `adversary` is an async function from a `Target` to its `Edit`s; define it at module level, so
-    that the channel can be pickled. `check` sees the values when a spec is parsed, and raises
-    `InputError` if they conflict.
-    """
-    if name in _KINDS:
-        raise InputError(f"there is a channel named {name!r} already: choose another name")
-    _KINDS[name] = Kind(name, summary, tuple(keys), partial(plan_adversary, adversary), check)
 
 
 def parse_channel(spec: str) -> Channel:

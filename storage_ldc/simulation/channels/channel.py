@@ -37,7 +37,6 @@ class Target:
 
 
 Planner: TypeAlias = Callable[[Target], Awaitable[Sequence[Damage]]]
-Adversary: TypeAlias = Callable[[Target], Awaitable[Iterable[Edit]]]
 
 
 def accept(values: Values) -> None:
@@ -76,16 +75,6 @@ async def _in_thread(
     plan: Callable[[Target], Sequence[Damage]], target: Target
 ) -> Sequence[Damage]:
     return await asyncio.to_thread(plan, target)
-
-
-async def plan_adversary(adversary: Adversary, target: Target) -> Sequence[Damage]:
-    """Plan a channel that aims its edits by reading the undamaged blob."""
-    if target.moved:
-        raise InputError(
-            f"{target.spec} aims at places in the undamaged blob: "
-            "put it before the channels that insert or delete bits"
-        )
-    return [listed(target.spec, target.bits, await adversary(target))]
 
 
 def _plan_edits(target: Target) -> Sequence[Damage]:

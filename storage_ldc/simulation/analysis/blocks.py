@@ -16,7 +16,7 @@ from storage_ldc.archive.verify import verify
 from storage_ldc.compiler import parameters
 from storage_ldc.compiler.scan import chunk_count
 from storage_ldc.errors import InputError
-from storage_ldc.simulation.analysis_goodness import gamma_good, locally_good
+from storage_ldc.simulation.analysis.goodness import gamma_good, locally_good
 from storage_ldc.simulation.channels import Channel, Damage, DamagedBackend, decompose, read_log
 from storage_ldc.simulation.channels.channel import blind
 from storage_ldc.simulation.channels.damage import output_bits
