@@ -40,9 +40,14 @@ class Specimen(NamedTuple):
     @property
     def payloads(self):
         """By block number."""
-        found = self.scheme.code.find([Window(0, self.blob)])
-        assert found.numbers.tolist() == list(range(self.scheme.layout.blocks))
-        return [payload.tobytes() for payload in found.payloads]
+        return _payloads(self.scheme, self.blob)
+
+
+@cache
+def _payloads(scheme, blob):
+    found = scheme.code.find([Window(0, blob)])
+    assert found.numbers.tolist() == list(range(scheme.layout.blocks))
+    return tuple(payload.tobytes() for payload in found.payloads)
 
 
 @cache

@@ -92,6 +92,16 @@ def test_enough_copies_turn_the_search_away():
     assert len(set(scheme.code.find([Window(0, blob)]).numbers)) == scheme.layout.blocks
 
 
+def requests_by_locator(blob, byte, **options):
+    """Of a read of the damaged `default` specimen, which both locators must get right."""
+    requests = {}
+    for locator in ("noisy", "guided"):
+        with opened(blob, locator=locator, **options) as archive:
+            assert archive.read(byte, 1)[0] == specimen("default").content[byte]
+            requests[locator] = archive.stats.requests
+    return requests
+
+
 @pytest.mark.parametrize("decoder", ["direct", "smooth"])
 @pytest.mark.parametrize(
     "spec",
@@ -104,14 +114,17 @@ def test_enough_copies_turn_the_search_away():
     ],
 )
 def test_guided_is_right_where_noisy_is_at_no_more_than_twice_the_requests(spec, decoder):
-    content = specimen("default").content
     blob, _ = strike("default", f"{spec},byte=250000")
-    requests = {}
-    for locator in ("noisy", "guided"):
-        with opened(blob, locator=locator, decoder=decoder) as archive:
-            assert archive.read(250_000, 1)[0] == content[250_000]
-            requests[locator] = archive.stats.requests
+    requests = requests_by_locator(blob, 250_000, decoder=decoder)
     assert requests["guided"] <= 2 * requests["noisy"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_guided_sees_through_copies_that_look_like_a_cut_of_the_second_half(seed):
+    blob, _ = strike("default", "copy:aim=search,budget=2e6,byte=599000")
+    requests = requests_by_locator(blob, 599_000, seed=seed)
+    # A misled read pays for both searches.
+    assert requests["guided"] <= 2.3 * requests["noisy"]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -142,6 +155,14 @@ def test_only_an_undamaged_archive_can_be_aimed_at():
         damage(noise(5000), ["erase:budget=9"])
     with pytest.raises(InputError, match="needs an undamaged archive"):
         damage(specimen("small default").blob[:-1], ["erase:budget=9"])
+
+
+def test_an_adversary_may_follow_only_channels_that_move_no_bits():
+    blob = specimen("small default").blob
+    _, stages = damage(blob, ["zero:at=0,len=1", "erase:budget=9"])
+    assert stages[1].counts.cost == 8
+    with pytest.raises(InputError, match="put it before"):
+        damage(blob, ["cut:len=1", "erase:budget=9"])
 
 
 def test_a_fresh_process_knows_the_adversaries_without_loading_them():
