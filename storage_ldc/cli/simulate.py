@@ -58,7 +58,9 @@ def _amount(flag: str, name: str, metavar: str, help: str) -> _Decorator:
     "order.",
 )
 @click.option("--reads", metavar="N", default=200, show_default=True, help="Reads for each point.")
-@click.option("--seed", metavar="N", default=0, help="The same seed gives the same rows.")
+@click.option(
+    "--seed", metavar="N", default=0, show_default=True, help="The same seed gives the same rows."
+)
 @click.option(
     "--damages",
     metavar="N",
@@ -66,7 +68,7 @@ def _amount(flag: str, name: str, metavar: str, help: str) -> _Decorator:
     help="Spread the reads over this many draws of the damage. [default: one for each read; 10 "
     "for a warm cache and for download]",
 )
-@_list("--profile", "profiles", "Of default, compact, harsh, paper.")
+@_list("--profile", "profiles", "Of default, compact, harsh, paper. [default: default]")
 @_list("--outer", "outers", "Of lifted, reed-muller, hadamard, stripes. [default: the profile's]")
 @options.settings
 @_list("--locator", "locators", "Of guided, noisy. [default: the profile's]")
