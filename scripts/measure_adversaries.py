@@ -130,7 +130,7 @@ def print_fewest_edits(laboratory):
 
 def print_locators(laboratory):
     titles = "reads", "`noisy` right", "`guided` right", "only `noisy` right", "worst ratio"
-    print_row("", "decoder", *titles)
+    print_row("adversary", "decoder", *titles)
     print_row(*["---"] * (len(titles) + 2))
     for adversary, budgets in LOCATOR_BUDGETS.items():
         pairs = {"direct": [], "smooth": []}

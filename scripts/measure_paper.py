@@ -12,7 +12,6 @@ from pathlib import Path
 
 import storage_ldc
 from storage_ldc.compiler.search import paper_samples
-from storage_ldc.simulation.corrupt import corrupt
 
 SAMPLE = (Path(__file__).parent.parent / "sample_data" / "unicode.jsonl").read_bytes()
 SMALL = 2048
@@ -38,7 +37,7 @@ class Subject:
     def read(self, channels, seed, **options):
         """The counters of a read of a random byte, or None if it failed."""
         if channels:
-            corrupt(self.path, self.damaged, channels, seed=seed, force=True)
+            storage_ldc.corrupt(self.path, self.damaged, channels, seed=seed, force=True)
         offset = random.Random(seed).randrange(self.size)
         options |= {"parameters": self.info["parameters"], "scan_bytes": 0, "seed": seed}
         with storage_ldc.open(self.damaged if channels else self.path, **options) as archive:
