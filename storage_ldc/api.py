@@ -41,7 +41,7 @@ def encode(
     settings: Mapping[str, int] | None = None,
     force: bool = False,
     scheduler: str | None = None,
-    progress: Progress = no_progress,
+    progress: Progress | None = None,
 ) -> "Encoded":
     """Store the file `src` as the archive `dst`.
 
@@ -60,7 +60,7 @@ def encode(
         RecordOptions(records, key, encoding, delimiter, header, newline, quotes),
         force=force,
         scheduler=scheduler,
-        progress=progress,
+        progress=progress or no_progress,
     )
 
 
@@ -88,7 +88,7 @@ def decode(
     parameters: str | None = None,
     outer: OuterCode | None = None,
     scheduler: str | None = None,
-    progress: Progress = no_progress,
+    progress: Progress | None = None,
 ) -> list[Range]:
     """Write the original file to `dst`, checked against its SHA-256.
 
@@ -97,7 +97,7 @@ def decode(
     from storage_ldc.archive import recovery
 
     places = Location(archive, storage_options), Location(dst, storage_options)
-    options = recovery.JobOptions(scheduler, progress, parameters, outer)
+    options = recovery.JobOptions(scheduler, progress or no_progress, parameters, outer)
     return recovery.decode(*places, options, salvage=salvage, force=force)
 
 
@@ -110,14 +110,16 @@ def repair(
     parameters: str | None = None,
     outer: OuterCode | None = None,
     scheduler: str | None = None,
-    progress: Progress = no_progress,
+    progress: Progress | None = None,
 ) -> None:
     """Write to `dst` the archive as it was before any damage, bit for bit."""
     from storage_ldc.archive import recovery
 
     places = Location(archive, storage_options), Location(dst, storage_options)
     recovery.repair(
-        *places, recovery.JobOptions(scheduler, progress, parameters, outer), force=force
+        *places,
+        recovery.JobOptions(scheduler, progress or no_progress, parameters, outer),
+        force=force,
     )
 
 
@@ -130,13 +132,13 @@ def verify(
     parameters: str | None = None,
     outer: OuterCode | None = None,
     scheduler: str | None = None,
-    progress: Progress = no_progress,
+    progress: Progress | None = None,
 ) -> "Report":
     """Grade every block of an archive, or estimate the grades from `sample` reads."""
     from storage_ldc.archive import recovery
     from storage_ldc.archive.verify import verify as run_verify
 
-    options = recovery.JobOptions(scheduler, progress, parameters, outer)
+    options = recovery.JobOptions(scheduler, progress or no_progress, parameters, outer)
     return run_verify(Location(archive, storage_options), options, sample, seed)
 
 
@@ -149,7 +151,7 @@ def corrupt(
     seed: int = 0,
     log: Url | None = None,
     force: bool = False,
-    progress: Progress = no_progress,
+    progress: Progress | None = None,
 ) -> "Corruption":
     """Write a damaged copy of any file through channels such as `slip:rate=1e-3`, in order."""
     from storage_ldc.simulation.corrupt import corrupt as run_corrupt
@@ -162,5 +164,5 @@ def corrupt(
         log=log,
         force=force,
         storage_options=storage_options,
-        progress=progress,
+        progress=progress or no_progress,
     )

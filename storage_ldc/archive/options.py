@@ -1,7 +1,7 @@
 """The choices made when reading an archive."""
 
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from storage_ldc.codes.outer.base import OuterCode
 from storage_ldc.errors import InputError
@@ -54,11 +54,15 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for name, choices in (("locator", LOCATORS), ("decoder", DECODERS)):
-            if (value := getattr(self, name)) not in (None, *choices):
-                raise InputError(f"the {name} must be {' or '.join(choices)}, not {value!r}")
+            if (choice := getattr(self, name)) not in (None, *choices):
+                raise InputError(f"the {name} must be {' or '.join(choices)}, not {choice!r}")
         for name, least in _LEAST.items():
-            if (value := getattr(self, name)) is not None and value < least:
-                raise InputError(f"{name} must be {least} or more, not {value}")
+            value: Any = getattr(self, name)
+            if value is None and getattr(ReadOptions, name) is None:
+                continue
+            if not hasattr(value, "__int__") or not least <= value < 1 << 64 or value % 1:
+                raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+            object.__setattr__(self, name, int(value))
         if not 0 < self.sample_factor <= 100:
             raise InputError(
                 f"sample_factor must be above 0 and at most 100, not {self.sample_factor}"

@@ -4,11 +4,13 @@ import asyncio
 import operator
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
+from storage_ldc.archive.failures import cannot_recover
 from storage_ldc.archive.opening import Opened, fresh_seed, open_blob
 from storage_ldc.archive.options import ReadOptions
 from storage_ldc.archive.records import Records
@@ -121,12 +123,16 @@ class AsyncArchive:
 
     async def to_json(self, record: bytes) -> str:
         """A record of this `csv` or `jsonl` archive as one JSON value."""
+        if not isinstance(record, bytes):
+            raise InputError(
+                f"a record is the bytes that `record` returns, not {type(record).__name__}"
+            )
         with self._operation():
             return await self._records.to_json(record)
 
     async def correct(self, start: int, end: int) -> bytes:
         """Bytes start:end of the blob as it was before any damage."""
-        self._check_blob_range(start, end, "bytes", 1)
+        start, end = self._blob_range(start, end, "bytes", 1)
         parts = []
         for left, right in split(start, end, _STEP_BYTES):
             parts.append(np.packbits(await self.correct_bits(8 * left, 8 * right)).tobytes())
@@ -134,7 +140,7 @@ class AsyncArchive:
 
     async def correct_bits(self, start: int, end: int) -> Bytes:
         """Bits start:end of the blob as it was before any damage, as an array of 0 and 1."""
-        self._check_blob_range(start, end, "bits", 8)
+        start, end = self._blob_range(start, end, "bits", 8)
         with self._operation():
             bits = await self._decoder.correct(start, end) if start < end else np.empty(0, np.uint8)
         if bits is None:
@@ -152,6 +158,11 @@ class AsyncArchive:
                 records = {"kind": "unknown: the index is damaged beyond repair"}
             return describe(self._scheme, self._open_reader.size, records)
 
+    def _afresh(self) -> "AsyncArchive":
+        """An unopened twin, pinned to the archive that this one opened."""
+        options = replace(self._options, parameters=self._scheme.parameters)
+        return AsyncArchive(self._source, options)
+
     async def _open(self) -> None:
         options, source = self._options, self._source
         if isinstance(source, Location):
@@ -165,7 +176,7 @@ class AsyncArchive:
             trace=self._trace,
         )
         with reader.operation():
-            opened = await self._identify(reader)
+            opened = await self._identify(reader, wary=options.decoder == "smooth")
         self._scheme = scheme = opened.scheme
         self.size, self.record_count = scheme.content_bytes, scheme.record_count
         self._records = Records(
@@ -233,55 +244,62 @@ class AsyncArchive:
 
     async def _failure(self, what: str) -> Error:
         reader = self._open_reader
-        if reader.unreadable:
-            return StorageError(
-                f"{what} cannot be recovered while so much of {reader.name} is unreadable: "
-                "try again when the storage is healthy"
-            )
-        if await self._replaced():
-            return StorageError(f"{reader.name} was replaced while it was open: open it again")
-        advice = "`storage-ldc decode --salvage` saves what is left"
-        if not self._decoder.may_scan:
-            advice = "a larger --scan-limit, or `storage-ldc repair`, looks through the whole blob"
-        return UnrecoverableError(
-            f"{what} cannot be recovered from {reader.name}: the damage is beyond the code's "
-            f"reach; {advice}"
+        if not reader.unreadable and (error := await self._another_archive()):
+            return error
+        failure = partial(cannot_recover, what, reader.name, self._scheme, reader.unreadable)
+        if self._decoder.may_scan:
+            return failure()
+        return failure(
+            "a larger --scan-limit, or `storage-ldc repair`, looks through the whole blob"
         )
 
-    async def _replaced(self) -> bool:
-        """Whether the blob now opens as another archive. Not every back end can tell."""
-        if self._options.parameters is not None:
-            return False
-        async with self._checking:
-            uncached = RangeReader(
-                self._backend,
-                self.stats,
-                cache_bytes=0,
-                concurrency=self._options.concurrency,
-                trace=self._trace,
-            )
-            try:
-                return (await self._identify(uncached)).scheme != self._scheme
-            except (InputError, UnrecoverableError):
-                return False
+    async def _another_archive(self) -> Error | None:
+        """An error if most of the blob is not the archive that was opened.
 
-    async def _identify(self, reader: RangeReader) -> Opened:
+        Not every back end can tell a replacement, and opening looks at only two places.
+        """
+        if self._options.parameters is not None:
+            return None
+        name, width = self._backend.name, self._options.concurrency
+        uncached = RangeReader(
+            self._backend, self.stats, cache_bytes=0, concurrency=width, trace=self._trace
+        )
+        async with self._checking:
+            try:
+                most = (await self._identify(uncached, wary=True)).scheme
+                if most == self._scheme:
+                    return None
+                at_a_glance = (await self._identify(uncached, wary=False)).scheme
+            except (InputError, UnrecoverableError):
+                return None
+        if at_a_glance != self._scheme:
+            return StorageError(f"{name} was replaced while it was open: open it again")
+        return UnrecoverableError(
+            f"the start and the middle of {name} are from another archive than the rest, and so "
+            "was anything read so far: run `storage-ldc repair`, or pass --parameters "
+            f"{most.parameters}"
+        )
+
+    async def _identify(self, reader: RangeReader, *, wary: bool) -> Opened:
         options = self._options
         return await open_blob(
             reader,
             self.stats,
             parameters=options.parameters,
             own_code=options.outer,
-            wary=options.decoder == "smooth",
+            wary=wary,
             seed=self._seed,
         )
 
-    def _check_blob_range(self, start: int, end: int, unit: str, per_byte: int) -> None:
-        length = per_byte * self._scheme.blob_bytes
+    def _blob_range(self, start: int, end: int, unit: str, per_byte: int) -> Range:
+        with self._operation():
+            start, end = operator.index(start), operator.index(end)
+            length = per_byte * self._scheme.blob_bytes
         if not 0 <= start <= end <= length:
             raise OutOfRangeError(
                 f"{unit} {start}:{end} are not a range of the undamaged blob, which has {length}"
             )
+        return start, end
 
 
 def _steps(parts: list[tuple[int, Range]]) -> Iterator[list[tuple[int, Range]]]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from storage_ldc.archive.failures import cannot_recover, missing_content
 from storage_ldc.archive.opening import fresh_seed, open_blob
 from storage_ldc.archive.restore import Restored, SpanFile, SpanRestorer, State, read_chunk
 from storage_ldc.archive.scheme import Scheme
@@ -16,7 +17,7 @@ from storage_ldc.archive.workers import Advance, Meter, Runner, in_threads, runn
 from storage_ldc.archive.writer import spans_of
 from storage_ldc.codes.outer.base import OuterCode
 from storage_ldc.compiler.scan import CHUNK_BYTES, chunk_count
-from storage_ldc.errors import Error, StorageError, UnrecoverableError
+from storage_ldc.errors import UnrecoverableError
 from storage_ldc.stats import Stats
 from storage_ldc.storage.backends import open_backend
 from storage_ldc.storage.blob import Blob
@@ -97,7 +98,8 @@ class _Task:
             if lacking and self.chunks is None and len(chunks) < chunk_count(blob.size):
                 raise _LookElsewhere
             if not restored.whole and not (self.salvage or inspect):
-                raise beyond_repair(blob.name, restored.missing, blob.unreadable)
+                what = missing_content(restored.missing)
+                raise cannot_recover(what, blob.name, scheme, blob.unreadable)
             if out and self.writes_blocks:
                 padded = Spliced([Part(0, scheme.layout.span_bytes, file, 0)])
                 encode_span(scheme, span, padded, out, lambda amount: None)
@@ -246,19 +248,3 @@ def _rewrite(
                 )
             staging.commit(outcome.receipt for outcome in outcomes if outcome.receipt)
     return merge(gap for span in spans for gap in span.missing)
-
-
-def beyond_repair(name: str, missing: list[Range], unreadable: list[Range]) -> Error:
-    what = "the index or the digests"
-    if missing:
-        what = f"bytes {missing[0][0]}:{missing[0][1]}"
-        what += f" and {len(missing) - 1:,} more ranges" if len(missing) > 1 else ""
-    if unreadable:
-        return StorageError(
-            f"{what} cannot be recovered while so much of {name} is unreadable: try again when "
-            "the storage is healthy, or save what is left with `storage-ldc decode --salvage`"
-        )
-    return UnrecoverableError(
-        f"{what} cannot be recovered from {name}: the damage is beyond the code's reach; "
-        "`storage-ldc decode --salvage` saves what is left"
-    )

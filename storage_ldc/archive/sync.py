@@ -1,6 +1,7 @@
 """An open archive, for code that does not use asyncio."""
 
 import asyncio
+import os
 import weakref
 from collections.abc import Iterable
 from typing import Any, Self
@@ -9,28 +10,45 @@ from storage_ldc.archive.reader import AsyncArchive
 from storage_ldc.storage.loop import run
 from storage_ldc.types import Bytes
 
+# What a forked child got from its parent. Even collecting it would disturb the parent's sockets.
+_INHERITED: list[AsyncArchive] = []
+
 
 async def _open(archive: AsyncArchive) -> asyncio.AbstractEventLoop:
     await archive
     return asyncio.get_running_loop()
 
 
-def _close_soon(loop: asyncio.AbstractEventLoop, archive: AsyncArchive) -> None:
-    """The collector may run on any thread, that of the loop too, so this must not wait."""
-    asyncio.run_coroutine_threadsafe(archive.close(), loop)
+def _let_go(pid: int, loop: asyncio.AbstractEventLoop, archive: AsyncArchive) -> None:
+    """The collector may call this on any thread, that of the loop too, so it must not wait."""
+    if pid == os.getpid():
+        asyncio.run_coroutine_threadsafe(archive.close(), loop)
+    else:
+        _INHERITED.append(archive)
 
 
 class Archive:
     """Reads parts of an archive, from any number of threads. Get one from `open`."""
 
     def __init__(self, archive: AsyncArchive) -> None:
-        self._archive = archive
-        self._forgotten = weakref.finalize(self, _close_soon, run(_open(archive)), archive)
-        self._forgotten.atexit = False
+        self._adopt(archive)
         self.size = archive.size
         """The bytes in the original file."""
         self.record_count = archive.record_count
-        self.stats = archive.stats
+
+    def _adopt(self, archive: AsyncArchive) -> None:
+        loop = run(_open(archive))
+        self._opened, self._pid, self.stats = archive, os.getpid(), archive.stats
+        self._release = weakref.finalize(self, _let_go, self._pid, loop, archive)
+        self._release.atexit = False
+
+    @property
+    def _archive(self) -> AsyncArchive:
+        """After a fork the connections are the parent's, so the child opens its own."""
+        if self._pid != os.getpid() and self._release.alive:
+            self._release()
+            self._adopt(self._opened._afresh())
+        return self._opened
 
     def __enter__(self) -> Self:
         return self
@@ -39,8 +57,10 @@ class Archive:
         self.close()
 
     def close(self) -> None:
-        self._forgotten.detach()
-        run(self._archive.close())
+        if self._pid != os.getpid():
+            self._release()
+        elif self._release.detach():
+            run(self._opened.close())
 
     def read(self, offset: int, length: int) -> bytes:
         """`length` bytes of the original from `offset` on; fewer only at the end of the file."""

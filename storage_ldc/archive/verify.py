@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from storage_ldc.archive.failures import cannot_recover, missing_content, storage_is_to_blame
 from storage_ldc.archive.margin import guaranteed_losses, spare_losses, stretch_bytes
-from storage_ldc.archive.recovery import Job, JobOptions, beyond_repair, open_job
+from storage_ldc.archive.recovery import Job, JobOptions, open_job
 from storage_ldc.archive.restore import State, runs_of
 from storage_ldc.archive.workers import Meter, in_threads
 from storage_ldc.compiler.oracle import Window
@@ -81,14 +82,15 @@ def _scan(job: Job) -> Report:
         headers.append(restored.header)
         whole &= restored.whole
         outvoted += restored.forged
-    if unreadable and not whole:
-        raise beyond_repair(job.blob.name, missing, unreadable)
+    unreadable = merge(unreadable)
+    if not whole and storage_is_to_blame(scheme, unreadable):
+        raise cannot_recover(missing_content(missing), job.blob.name, scheme, unreadable)
     whole = whole and job.genuine(headers)
     untouched = counts[State.IN_PLACE] == layout.blocks and job.blob.size == scheme.blob_bytes
     worst_lost = int((~worst).sum())
     spare = spare_losses(layout, worst) if whole else 0
     return Report(
-        status=_status(whole, bool(untouched) and not outvoted),
+        status=_status(whole, bool(untouched) and not (outvoted or unreadable)),
         blob_size=job.blob.size,
         expected_blob_size=scheme.blob_bytes,
         blocks=layout.blocks,
@@ -99,7 +101,7 @@ def _scan(job: Job) -> Report:
         corrected_ranges=places[State.CORRECTED],
         lost_ranges=places[State.LOST],
         missing_ranges=merge(missing),
-        unreadable_ranges=merge(unreadable),
+        unreadable_ranges=unreadable,
         worst_codeword_lost=worst_lost,
         guaranteed_margin_blocks=max(guaranteed_losses(layout) - worst_lost, 0) if whole else 0,
         margin_bytes=stretch_bytes(layout, spare, scheme.code.block_bytes),
@@ -150,10 +152,10 @@ def _sample(job: Job, samples: int, seed: int | None, progress: Progress) -> Rep
     worst = -(-lost // per_codeword)
     untouched = counts[State.MOVED] == samples and blob.size == scheme.blob_bytes
     hopeless = lost_if(high) > (layout.positions - layout.data_positions) * per_codeword
-    if hopeless and blob.unreadable:
-        raise beyond_repair(blob.name, [(0, scheme.content_bytes)], blob.unreadable)
+    if hopeless and storage_is_to_blame(scheme, blob.unreadable):
+        raise cannot_recover("the file", blob.name, scheme, blob.unreadable)
     return Report(
-        status=_status(not hopeless, bool(untouched)),
+        status=_status(not hopeless, bool(untouched) and not blob.unreadable),
         blob_size=blob.size,
         expected_blob_size=scheme.blob_bytes,
         blocks=layout.blocks,

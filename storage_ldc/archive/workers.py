@@ -12,6 +12,7 @@ import numpy as np
 
 from storage_ldc.errors import InputError, StorageError, missing_extra
 from storage_ldc.storage.location import Location
+from storage_ldc.storage.loop import interrupt
 from storage_ldc.types import Progress
 
 _Item = TypeVar("_Item")
@@ -23,14 +24,30 @@ THREADS = min(os.cpu_count() or 1, 4)
 _CONNECT_SECONDS = 10
 
 
+@contextmanager
+def thread_pool(size: int) -> Iterator[ThreadPoolExecutor]:
+    """On the way out, work that is left is dropped and waits for the storage are broken off."""
+    threads: list[threading.Thread] = []
+    pool = ThreadPoolExecutor(size, initializer=lambda: threads.append(threading.current_thread()))
+    with pool:
+        try:
+            yield pool
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            for thread in threads:
+                while thread.is_alive():
+                    interrupt(thread)
+                    thread.join(0.1)
+
+
 def in_threads(
     work: Callable[[_Item], _Result], items: Iterable[_Item]
 ) -> Generator[_Result, None, None]:
-    """Results in order. Items are drawn only a little ahead, and each one drawn is finished."""
+    """Results in order. Items are drawn only a little ahead."""
     # glibc gives freed buffers back to the system, to be faulted in again for each item, unless it
     # has seen a larger one freed. This is just under the largest that it takes notice of.
     np.empty(31 << 20, np.uint8)
-    with ThreadPoolExecutor(THREADS) as pool:
+    with thread_pool(THREADS) as pool:
         running: deque[Future[_Result]] = deque()
         for item in items:
             running.append(pool.submit(work, item))

@@ -4,7 +4,6 @@ import hashlib
 import tempfile
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -25,7 +24,7 @@ from storage_ldc.archive.span import (
     encode_span,
     read_in_order,
 )
-from storage_ldc.archive.workers import Advance, Meter, Runner, in_threads, runner_for
+from storage_ldc.archive.workers import Advance, Meter, Runner, in_threads, runner_for, thread_pool
 from storage_ldc.errors import StorageError
 from storage_ldc.storage.blob import Blob
 from storage_ldc.storage.files import Buffer, ScratchFile, byte_view, read_padded, temp_space_errors
@@ -160,7 +159,7 @@ def _hashing(
             advance(0)
             meter.reach(len(digests) / spans)
 
-    with ThreadPoolExecutor(1) as pool:
+    with thread_pool(1) as pool:
         hashed = pool.submit(hash_all)
         try:
             yield digests

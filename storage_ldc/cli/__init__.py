@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import signal
 import sys
 
 
@@ -15,6 +16,10 @@ def main() -> None:
     # Imports make many objects and no garbage; collecting numba's would delay the exit by 0.2 s.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
-    from storage_ldc.cli.app import run
-
+    if sys.stderr is None:
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115
+    try:
+        from storage_ldc.cli.app import run
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
     run()

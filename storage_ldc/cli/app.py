@@ -1,10 +1,11 @@
 """The list of commands, and the turning of errors into one line and an exit status."""
 
+import errno
 import logging
 import os
 import signal
 import sys
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
@@ -12,16 +13,24 @@ from storage_ldc.cli import analyze, archives, laboratory, reading, reports, sim
 from storage_ldc.cli.console import MessageHandler, say
 from storage_ldc.errors import Error, InputError, StorageError
 
-_INTERRUPTED = 130
 
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except OSError as error:
+            if error.errno != errno.EPIPE:
+                raise
+            # The reader has had enough. click would exit with 1, which here means lost data.
+            _drop_output()
+            return 128 + signal.SIGPIPE
 
-class _InOrder(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
 
 @click.group(
-    cls=_InOrder,
+    cls=_Commands,
     commands=[
         laboratory.demo,
         archives.encode,
@@ -61,14 +70,20 @@ def run() -> NoReturn:
         command = error.ctx.command_path if error.ctx else "storage-ldc"
         _fail(f"{error.format_message()} See `{command} --help`.", InputError.exit_status)
     except click.Abort:
-        _fail("interrupted", _INTERRUPTED)
+        _fail("interrupted", 128 + signal.SIGINT)
     except Error as error:
         _fail(str(error), error.exit_status)
-    except OSError as error:  # standard output is the one file that the storage layer does not see
+    except OSError as error:
+        _fail(str(error), StorageError.exit_status)
+
+
+def _drop_output() -> None:
+    """Python would fail again, noisily, on what is left in its buffer at exit."""
+    if sys.stdout:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        _fail(f"cannot write the output: {error}", StorageError.exit_status)
 
 
 def _fail(message: str, status: int) -> NoReturn:
+    _drop_output()
     say(f"storage-ldc: {message}")
     sys.exit(status)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from storage_ldc.storage.location import Location
 from storage_ldc.types import Progress, no_progress
 
 # Work that ends sooner shows no bar, and does not pay for importing one.
@@ -36,11 +37,13 @@ def show_json(value: Any) -> None:
 
 def write(data: bytes) -> None:
     """Exact bytes to a file or a pipe; to a terminal, as harmless text."""
-    if sys.stdout.isatty():
+    from storage_ldc.storage.writes import atomic_writer
+
+    if sys.stdout and sys.stdout.isatty():
         text = data.decode(errors="backslashreplace").replace("\r\n", "\n")
         data = printable(text, keep="\n\t").encode()
-    sys.stdout.buffer.write(data)
-    sys.stdout.buffer.flush()
+    with atomic_writer(Location("-")) as out:
+        out.write(data)
 
 
 def size(count: float) -> str:

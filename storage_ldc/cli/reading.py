@@ -12,7 +12,7 @@ from storage_ldc.archive.options import ReadOptions
 from storage_ldc.archive.reader import AsyncArchive
 from storage_ldc.archive.sync import Archive
 from storage_ldc.cli import options
-from storage_ldc.cli.console import write
+from storage_ldc.cli.console import progress_bars, write
 from storage_ldc.errors import InputError, OutOfRangeError
 from storage_ldc.storage.backends import Backend, open_backend
 from storage_ldc.storage.location import Location, refuse_same, spooled
@@ -85,8 +85,11 @@ def get(record: int | None, key: str | None, span: str | None, as_json: bool, **
             start, end = bounds[0], opened.size if bounds[1] is None else bounds[1]
             if max(start, end) > opened.size:
                 raise OutOfRangeError(f"--bytes {span} goes past the file's end, at {opened.size}")
-            for left, right in split(start, end, _PRINT_BYTES):
-                write(opened.read(left, right - left))
+            with progress_bars() as progress:
+                for left, right in split(start, end, _PRINT_BYTES):
+                    write(opened.read(left, right - left))
+                    if right < end:
+                        progress("reading", right - start, end - start)
         else:
             data = opened.lookup(key or "") if record is None else opened.record(record)
             write(f"{opened.to_json(data)}\n".encode() if as_json else data)

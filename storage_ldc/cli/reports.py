@@ -128,7 +128,9 @@ def _report_rows(report: "Report") -> Iterator[tuple[str, str]]:
     if not report.samples:
         yield "", f"{report.guaranteed_margin_blocks:,} more blocks for certain, whichever they are"
         yield "", f"the worst codeword has lost {report.worst_codeword_lost:,} blocks"
-    if report.status == "repairable":
+    if report.samples and report.lost and not report.margin_bytes:
+        yield "next", "this may be beyond repair: run `storage-ldc verify` without --sample"
+    elif report.status == "repairable":
         yield "next", "`storage-ldc repair` writes an undamaged copy"
 
 

@@ -48,6 +48,8 @@ class Location:
     ) -> None:
         if not isinstance(url, str | os.PathLike):
             raise InputError(f"a location is a path or a URL, not {type(url).__name__}")
+        if not isinstance(options, Mapping | None):
+            raise InputError(f"storage_options is a dictionary, not {type(options).__name__}")
         text = os.fsdecode(url)
         if not text or "\0" in text:
             raise InputError("a location is empty or holds a NUL: give a path or a URL")
@@ -126,6 +128,8 @@ def spooled(location: Location) -> Iterator[Location]:
         return
     with ExitStack() as stack:
         if location.local_path is None:
+            if sys.stdin is None:
+                raise InputError("standard input is closed: name a file in place of -")
             source = sys.stdin.buffer
         else:
             try:

@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -16,6 +17,7 @@ _CLEAN_UP_SECONDS = 5
 _loops: list[asyncio.AbstractEventLoop] = []
 _lock = threading.Lock()
 _thread = threading.local()
+_cancels: dict[int, Callable[[], object]] = {}
 
 
 def run(coroutine: Coroutine[Any, Any, T]) -> T:
@@ -36,6 +38,8 @@ def run(coroutine: Coroutine[Any, Any, T]) -> T:
         for task in tasks:
             task.cancel()
 
+    caller = threading.get_ident()
+    _cancels[caller] = partial(loop.call_soon_threadsafe, cancel)
     try:
         loop.call_soon_threadsafe(start)
         finished.wait()
@@ -43,7 +47,15 @@ def run(coroutine: Coroutine[Any, Any, T]) -> T:
         loop.call_soon_threadsafe(cancel)
         finished.wait(_CLEAN_UP_SECONDS)
         raise
+    finally:
+        _cancels.pop(caller, None)
     return tasks[0].result()
+
+
+def interrupt(thread: threading.Thread) -> None:
+    """Cancel the coroutine that a thread is waiting for in `run`, if any."""
+    if cancel := _cancels.get(thread.ident or 0):
+        cancel()
 
 
 async def for_each(items: Sequence[T], work: Callable[[T], Awaitable[None]], width: int) -> None:

@@ -1,5 +1,6 @@
 """What a destination must do, and the destinations that take bytes only in order."""
 
+import errno
 import os
 import secrets
 import sys
@@ -95,6 +96,8 @@ class StreamSink:
         self._name = location.name if self._owned else "standard output"
         with write_errors(self._name):
             if location.local_path is None:
+                if sys.stdout is None:
+                    raise OSError(errno.EBADF, "it is closed")
                 sys.stdout.flush()
                 self._file: BinaryIO = sys.stdout.buffer
             else:

@@ -1,16 +1,21 @@
 """Whole reads and jobs against storage that fails, changes or is used from many sides."""
 
 import asyncio
+import json
+import subprocess
+import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import storage_ldc
-from storage_ldc import StorageError
+from storage_ldc import StorageError, UnrecoverableError
 from storage_ldc.archive.options import ReadOptions
 from storage_ldc.archive.reader import AsyncArchive
 from storage_ldc.archive.sync import Archive
 from storage_ldc.storage.backends import Reply
+from storage_ldc.storage.blob import Blob
 from tests.servers import stores
 from tests.support import cli, damaged, decoded, encoded, offsets, text
 
@@ -137,3 +142,65 @@ async def test_cancelling_leaks_no_task_or_connection(store, tmp_path):
         assert await archive.read(100_000, 9) == data[100_000:100_009]
     assert asyncio.all_tasks() == tasks
     await asyncio.to_thread(server.wait_until, lambda: server.connections == 0)
+
+
+@stores("http")
+@pytest.mark.parametrize(("bad_bytes", "error"), [(1, UnrecoverableError), (40_000, StorageError)])
+def test_the_storage_is_blamed_only_for_a_real_part_of_the_loss(
+    small, store, tmp_path, bad_bytes, error
+):
+    store.put("a", damaged(small[1], tmp_path, "zero:at=20%,len=40%").read_bytes())
+    store.server.bad_ranges.append((100_000, 100_000 + bad_bytes))
+    with pytest.raises(error, match="unreadable"):
+        decoded(store.url("a"), tmp_path)
+
+
+@stores("http")
+def test_an_interrupt_does_not_wait_for_stalled_storage(large, store, tmp_path):
+    """With this timeout, a job that waited would outlast the test run."""
+    store.put("a", large[1].read_bytes())
+    server = store.server
+
+    def progress(stage, done, total):
+        if done:
+            server.wait_until(lambda: server.fault)
+            raise KeyboardInterrupt
+
+    # The first chunk of the scan arrives, and those beside it never do.
+    real = Blob.read
+
+    def read(blob, start, end):
+        if start:
+            first_done.wait()
+            server.fault = "stall"
+            server.add("requests", 0)  # wakes the waiter
+        data = real(blob, start, end)
+        first_done.set()
+        return data
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Blob, "read", read)
+        first_done = threading.Event()
+        decoded(store.url("a"), tmp_path, storage_options={"timeout": 9999}, progress=progress)
+    server.wait_until(lambda: server.connections == 0)
+    assert not list(tmp_path.iterdir())
+
+
+FORKING = """
+import json, os, sys, storage_ldc
+with storage_ldc.open(sys.argv[1], json.loads(sys.argv[2]), cache_bytes=0) as archive:
+    before = archive.record(5)
+    if os.fork() == 0:
+        same = archive.record(5) == before
+        archive.close()
+        os._exit(not same)
+    assert os.wait()[1] == 0 and archive.record(5) == before
+    print(archive.stats.requests)
+"""
+
+
+@stores("local", "http", "rclone")
+def test_a_forked_child_reads_and_leaves_its_parent_alone(small, store):
+    store.put("a", small[1].read_bytes())
+    command = [sys.executable, "-c", FORKING, store.url("a"), json.dumps(store.options)]
+    assert subprocess.run(command, capture_output=True).stdout == b"6\n"

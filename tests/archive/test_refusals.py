@@ -141,8 +141,21 @@ def test_wrong_choices_are_named(tmp_path, options, message):
 
 @pytest.mark.parametrize(
     "options",
-    [{"locator": "psychic"}, {"decoder": "rough"}, {"cache_bytes": -1}, {"parameters": "q=3"}],
+    [
+        {"locator": "psychic"},
+        {"cache_bytes": None},
+        {"seed": "one"},
+        {"storage_options": "rb"},
+        {"decoder": "rough"},
+        {"cache_bytes": -1},
+        {"parameters": "q=3"},
+    ],
 )
 def test_wrong_read_options_are_named(small, options):
     with pytest.raises(InputError, match=next(iter(options))):
         storage_ldc.open(small[1], **options)
+
+
+def test_numpy_numbers_are_numbers(small):
+    with storage_ldc.open(small[1], seed=np.int64(3), cache_bytes=1e6, decoder="smooth") as archive:
+        assert archive.correct(np.uint16(9000), np.uint16(9004)) == small[1].read_bytes()[9000:9004]

@@ -113,6 +113,20 @@ def test_two_archives_in_equal_parts_are_not_guessed_between(small, tmp_path):
     assert decoded(both, tmp_path, parameters=scheme_of(path).parameters) == data
 
 
+def test_a_stale_start_and_middle_are_named_and_can_be_read_around(large, tmp_path):
+    data, path = large
+    blob, stale = bytearray(path.read_bytes()), encoded(tmp_path, data.upper()).read_bytes()
+    for start in (0, len(blob) // 2 - 50_000):
+        blob[start : start + 100_000] = stale[start : start + 100_000]
+    (mixed := tmp_path / "mixed").write_bytes(blob)
+    refused = pytest.raises(storage_ldc.UnrecoverableError, match="from another archive")
+    with storage_ldc.open(mixed) as archive, refused as caught:
+        archive.read(5_000_000, 9)
+    with storage_ldc.open(mixed, parameters=str(caught.value).split()[-1]) as archive:
+        assert archive.read(0, 9) == data[:9]
+    assert decoded(mixed, tmp_path) == data
+
+
 def forged(path, folder, numbers):
     scheme, blob = scheme_of(path), bytearray(path.read_bytes())
     size = scheme.code.block_bytes

@@ -146,13 +146,21 @@ def test_a_record_cannot_steer_a_terminal(tmp_path):
     os.close(theirs)
 
 
+def shell(line):
+    return subprocess.run(["bash", "-c", line], capture_output=True)
+
+
 @pytest.mark.parametrize("arguments", ["get {} --bytes 0:", "decode {} -"])
-def test_a_closed_pipe_is_quiet_and_a_full_disk_is_not(archive, arguments):
+def test_a_closed_pipe_is_quiet_and_a_full_disk_is_not(archive, arguments, tmp_path):
     command = f"{COMMAND} {arguments.format(archive)}"
-    done = subprocess.run(f"{command} | head -c 5", shell=True, capture_output=True)
-    assert (done.stdout, done.stderr) == (LINES[0][:5], b"")
-    if os.path.exists("/dev/full"):
-        done = subprocess.run(f"{command} > /dev/full", shell=True, capture_output=True)
+    done = shell(f"set -o pipefail; {command} | head -c 5")
+    assert (done.returncode, done.stdout, done.stderr) == (141, LINES[0][:5], b"")
+    for failing in (
+        f"{command} >&-",
+        f"ulimit -f 100; PYTHONUNBUFFERED=1 {command} > {tmp_path}/short",
+        f"ulimit -f 100; PYTHONUNBUFFERED= {command} > {tmp_path}/short",
+    ):
+        done = shell(failing)
         assert (done.returncode, done.stderr.count(b"\n")) == (3, 1)
 
 
