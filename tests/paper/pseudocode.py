@@ -6,6 +6,7 @@ Block, Blocki, Grigorescu, Kulkarni and Zhu (2020). None of the package's search
 import math
 import statistics
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 from rapidfuzz.distance import Indel
@@ -53,6 +54,7 @@ def buff_find(c, i):
     return None
 
 
+@cache
 def block_decode(c, i):
     """Algorithm 2."""
     buff = buff_find(c, i)
