@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_ldc.types import Floats, Ints
+from storage_ldc.types import Floats, Ints, Range
 
 # Both lists are thinned or dropped at this length; forgetting only costs requests.
 _LIMIT = 1 << 15
@@ -27,6 +27,7 @@ class Anchors:
         self._drifts = [0, word_bits - blocks * block_bits]
         self.lost: set[int] = set()
         self._tables: tuple[Ints, Floats, Ints, Floats] | None = None
+        self._surplus: Range | None = None
 
     def add(self, numbers: Ints, offsets: Ints) -> None:
         """Note blocks found at these bit offsets, given in the order they were stored."""
@@ -47,7 +48,7 @@ class Anchors:
                 self._drifts.insert(at, drift)
         if len(self._numbers) > _LIMIT:
             del self._numbers[1:-1:2], self._drifts[1:-1:2]
-        self._tables = None
+        self._tables = self._surplus = None
 
     def give_up(self, numbers: range) -> None:
         if len(self.lost) > _LIMIT:
@@ -63,9 +64,12 @@ class Anchors:
             Anchor(self._numbers[at], self._drifts[at]),
         )
 
-    def surplus_bits(self) -> int:
-        """The most by which the stretch between two anchors is longer than their blocks need."""
-        return int(np.diff(self._drifts).max())
+    def widest_surplus(self) -> Range:
+        """The drifts on either side of the stretch with the most room to spare for its blocks."""
+        if self._surplus is None:
+            at = int(np.diff(self._drifts).argmax())
+            self._surplus = self._drifts[at], self._drifts[at + 1]
+        return self._surplus
 
     def risk(self, numbers: Ints) -> Floats:
         """High between anchors with too little room for their blocks, and near lost blocks."""

@@ -67,11 +67,18 @@ class GuidedLocator:
         return self._anchors.risk(numbers)
 
     def challenger(self) -> Locator | None:
-        """Blocks copied elsewhere look like a cut, but leave too much room on their other side."""
-        if self._anchors.surplus_bits() <= self._slack:
+        if not self._drifts_past_copies():
             return None
         affordable = self._code.blocks <= _PAPER_SEARCH_BLOCKS
         return self._noisy(paper_samples(self._oracle.bits)) if affordable else self._fallback
+
+    def _drifts_past_copies(self) -> tuple[int, ...]:
+        """Blocks copied elsewhere look like a cut, but leave too much room on their other side.
+
+        One of the drifts at the ends of that room is then the true one, beyond the false anchor.
+        """
+        before, after = self._anchors.widest_surplus()
+        return (after, before) if after - before > self._slack else ()
 
     async def locate(self, numbers: Sequence[int]) -> dict[int, Bytes]:
         payloads: dict[int, Bytes] = {}
@@ -155,6 +162,11 @@ class GuidedLocator:
         no_news = quest.fanned is not None and all(
             abs(now - before) <= slack for now, before in zip(drifts, quest.fanned, strict=True)
         )
+        if high.drift < low.drift - slack:
+            for drift in self._drifts_past_copies():
+                start, end = first * size + drift, stop * size + drift
+                if not (_covered(quest, start, end) or start < 0 or end > self._oracle.bits + size):
+                    return [(start - slack, end + slack)], quest
         room = right - left
         steady = abs(low.drift - high.drift) <= slack // 2
         if not ordered or no_news or steady or room < size // 2:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import storage_ldc
+from storage_ldc.compiler.guided import GuidedLocator
 from tests.servers import stores
 from tests.support import damaged, decoded, encoded, offsets, scheme_of, text
 
@@ -128,6 +129,12 @@ def test_requests_are_the_servers_own_count(small, store, tmp_path, cache_bytes)
         assert archive.record(5000) == data.splitlines(keepends=True)[5000]
     assert archive.stats.requests == store.requests() - before > 30
     assert cache_bytes or archive.stats.requests == archive.stats.oracle_queries
+
+
+def test_noisy_search_takes_over_from_a_misled_guide(small, tmp_path, monkeypatch):
+    monkeypatch.setattr(GuidedLocator, "_plan", lambda self, quest, low, high: ([], quest))
+    (cost,) = read_costs(damaged(small[1], tmp_path, "junk:at=9%,len=3%"), small[0], [500_000])
+    assert cost[0] > 1000
 
 
 def test_a_batch_takes_the_rounds_of_one_read(large):

@@ -123,8 +123,7 @@ def test_guided_is_right_where_noisy_is_at_no_more_than_twice_the_requests(spec,
 def test_guided_sees_through_copies_that_look_like_a_cut_of_the_second_half(seed):
     blob, _ = strike("default", "copy:aim=search,budget=2e6,byte=599000")
     requests = requests_by_locator(blob, 599_000, seed=seed)
-    # A misled read pays for both searches.
-    assert requests["guided"] <= 2.3 * requests["noisy"]
+    assert requests["guided"] <= 2 * requests["noisy"]
 
 
 @pytest.mark.parametrize("seed", range(5))
