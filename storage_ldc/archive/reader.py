@@ -13,6 +13,7 @@ import numpy as np
 from storage_ldc.archive.failures import cannot_recover
 from storage_ldc.archive.opening import Opened, fresh_seed, open_blob
 from storage_ldc.archive.options import ReadOptions
+from storage_ldc.archive.queueing import ReadQueue
 from storage_ldc.archive.records import Records
 from storage_ldc.archive.scheme import Scheme, Stream
 from storage_ldc.compiler.decoder import LocalDecoder
@@ -62,8 +63,6 @@ class AsyncArchive:
         self._seed = fresh_seed() if options.seed is None else options.seed
         self._cleanup = ExitStack()
         self._checking = asyncio.Lock()
-        # Enough to keep every connection busy. Further reads wait before they take any memory.
-        self._decoding = asyncio.Semaphore(2 * options.concurrency)
         self._reader: RangeReader | None = None
         self.stats = Stats()
 
@@ -204,6 +203,8 @@ class AsyncArchive:
         self._decoder = LocalDecoder(
             word, scheme.code, oracle, smooth=smooth, seed=self._seed, scan_bytes=options.scan_bytes
         )
+        # Enough to keep every connection busy. Further reads wait before they take any memory.
+        self._queue = ReadQueue(self._decoder.decode, 2 * options.concurrency)
         if not smooth:
             self._records.prime(_index_head(scheme, opened))
 
@@ -232,8 +233,7 @@ class AsyncArchive:
         ]
         results: list[list[bytes]] = [[] for _ in ranges]
         for step in _steps(parts):
-            async with self._decoding:
-                decoded = await self._decoder.decode([part for _, part in step])
+            decoded = await self._queue.decode([part for _, part in step])
             for (index, _), data in zip(step, decoded, strict=True):
                 if data is None:
                     start, end = ranges[index]

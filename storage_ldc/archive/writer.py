@@ -10,6 +10,7 @@ from functools import partial
 from itertools import chain
 from typing import BinaryIO, NamedTuple
 
+import numpy as np
 import xxhash
 
 from storage_ldc.archive.profiles import Profile
@@ -86,7 +87,7 @@ def encode(
         runner = stack.enter_context(runner_for(scheduler, src, dst))
         location = stack.enter_context(spooled(src))
         blob = stack.enter_context(Blob(location))
-        profile.fit(blob.size)  # refuses a wrong setting or too large a file before any work
+        draft = profile.fit(blob.size)  # refuses a wrong setting or too large a file at once
         source = _Source(location, blob.version)
         index_file = stack.enter_context(_temporary_file())
         hashing = _hashing(runner, source, blob.size, profile.spans(blob.size), progress)
@@ -94,6 +95,8 @@ def encode(
             indexed = build_index(blob.read, blob.size, src.name, records, index_file, progress)
             index_bytes = index_file.seek(0, 2)
             index_file.flush()
+            if not runner.remote:  # loads the kernels while the hash is still running
+                draft.code.encode(np.arange(1), np.zeros((1, draft.payload_bytes), np.uint8))
         index = _OpenFile(index_file)
         scheme = profile.fit(blob.size, index_bytes, indexed.record_count)
         headers = [

@@ -1,6 +1,7 @@
 """What the inner code encodes: a block's number, the archive's label and a payload."""
 
 import hashlib
+import sys
 from functools import cache, lru_cache
 from typing import NamedTuple, Protocol
 
@@ -43,7 +44,8 @@ class Framing(Protocol):
     def wrap(self, label: bytes, numbers: Ints, payloads: Bytes, length: int, salt: int) -> Bytes:
         """Frames, shape (count, length)."""
 
-    def unwrap(self, frames: Bytes) -> Unwrapped: ...
+    def unwrap(self, frames: Bytes) -> Unwrapped:
+        """The fields of frames, which it may overwrite."""
 
 
 class CheckedFraming:
@@ -66,13 +68,13 @@ class CheckedFraming:
         frames[:, end:] = 0
         checksums = _checksums(frames[:, 8:])
         frames[:, :8] = _digits(checksums, 8)
-        frames[:, 8:] ^= _whitening(checksums, length - 8)
+        _whiten(frames, checksums)
         return frames
 
     def unwrap(self, frames: Bytes) -> Unwrapped:
         checksums = _values(frames[:, :8])
-        body = _whitening(checksums, frames.shape[1] - 8)
-        body ^= frames[:, 8:]
+        _whiten(frames, checksums)
+        body = frames[:, 8:]
         return Unwrapped(
             _checksums(body) == checksums,
             _values(body[:, 1:6]).astype(np.int64),
@@ -140,10 +142,14 @@ def _checksums(rows: Bytes) -> Words:
     return np.fromiter(map(xxhash.xxh3_64_intdigest, rows), np.uint64, len(rows))
 
 
-def _whitening(checksums: Words, length: int) -> Bytes:
+def _whiten(frames: Bytes, checksums: Words) -> None:
     """The checksum picks the mask, so no input can be chosen to cancel it."""
-    masks: Bytes = _masks(length)[checksums.astype(np.uint16)]
-    return masks
+    if len(frames) > 8 and "numba" in sys.modules:  # faster, but not worth loading for a clean read
+        from storage_ldc.compiler.whitening_kernels import whiten
+
+        whiten(frames, 8, _stream(), checksums)
+    else:
+        frames[:, 8:] ^= _masks(frames.shape[1] - 8)[checksums.astype(np.uint16)]
 
 
 @cache

@@ -42,7 +42,9 @@ class SegmentCode:
         from storage_ldc.codes.inner.segments_kernels import encode_words
 
         words = np.empty((len(messages), self.word_bytes), np.uint8)
-        encode_words(np.ascontiguousarray(messages), self.parity, _feedback(self.parity), words)
+        encode_words(
+            np.ascontiguousarray(messages), self.parity, _feedback(self.data, self.parity), words
+        )
         return words
 
     def strip(self, words: Bytes) -> Bytes:
@@ -60,7 +62,7 @@ class SegmentCode:
             data,
             starts,
             ends,
-            _feedback(self.parity),
+            _feedback(self.data, self.parity),
             _check_columns(self.data, self.parity),
             gf.product,
             gf.inverse,
@@ -82,15 +84,20 @@ def _generator(parity: int) -> Bytes:
 
 
 @cache
-def _feedback(parity: int) -> Words:
-    """For a shift register that takes 8 bytes a step: what each value of each adds to it.
+def _feedback(data: int, parity: int) -> Words:
+    """The tables of both ways to compute parity, end to end.
 
-    Shape (8, 256, 2), flattened; the register is two words with its highest power first.
+    First, shape (8, 256, 2): what each value of each of 8 bytes adds to a shift register of two
+    words, highest power first. Then, shape (data, 16): each row's factors as matrices of bits.
     """
+    product = field(256).product
     table = np.zeros((8, 256, MAX_PARITY), np.uint8)
-    unit_errors = _check_columns(8, parity)[:8]
-    table[:, :, :parity] = field(256).product[:, unit_errors].swapaxes(0, 1)
-    return table.view(">u8").astype(np.uint64).ravel()
+    table[:, :, :parity] = product[:, _check_columns(8, parity)[:8]].swapaxes(0, 1)
+    factors = np.zeros((data, MAX_PARITY), np.uint8)
+    factors[:, :parity] = _check_columns(data, parity)[:data]
+    bits = np.unpackbits(product[:, None, 1 << np.arange(8)], axis=1)
+    matrices = np.packbits(bits, axis=2, bitorder="little").reshape(256, 8)[factors]
+    return np.append(table.view(">u8").astype(np.uint64), matrices.view("<u8"))
 
 
 @cache

@@ -12,6 +12,7 @@ from storage_ldc.codes.inner.borders_kernels import (
     find_borders,
     read_segment,
 )
+from storage_ldc.codes.inner.gfni_kernels import has_gfni, multiply_rows
 from storage_ldc.codes.inner.levenshtein_kernels import residue, seal, unseal, weighted_sum
 from storage_ldc.jit import bits_at, inlined, kernel, load, store, swap, typed, xor_pairs
 from storage_ldc.types import Bytes, Flags, Ints, Words
@@ -21,13 +22,14 @@ from storage_ldc.types import Bytes, Flags, Ints, Words
 _SLACK = 16
 _MOST_DOUBT = 20
 _LEAD = 7 * 15
+_TABLE_WORDS = 8 * 256 * 2
 
 
 @kernel
 def encode_words(messages: Bytes, parity: int, feedback: Words, words: Bytes) -> None:
     data = messages.shape[1] // 15
     padded = np.zeros(_LEAD + (data + parity) * 15 + _SLACK, np.uint8)
-    rows, registers = padded[_LEAD:], np.zeros(30, np.uint64)
+    rows, registers = padded[_LEAD:], np.zeros(32, np.uint64)
     for index in range(len(messages)):
         message, word = messages[index], words[index]
         for at in range(data * 15):
@@ -44,7 +46,14 @@ def encode_words(messages: Bytes, parity: int, feedback: Words, words: Bytes) ->
 def _remainders(
     padded: Bytes, data: int, parity: int, feedback: Words, registers: Words, out: Bytes
 ) -> None:
-    """The Reed-Solomon parity of each byte column. Taking them in turn hides the look-ups' wait."""
+    """The Reed-Solomon parity of each byte column, into `out`, which has a byte to spare."""
+    if has_gfni():
+        multiply_rows(padded[_LEAD:], data, feedback[_TABLE_WORDS:], registers)
+        for row in range(parity):
+            store(out, 15 * row, registers[row])
+            store(out, 15 * row + 8, registers[16 + row])
+        return
+    # Shift registers. Taking the columns in turn hides the wait for each look-up.
     for column in range(30):
         registers[column] = 0
     for step in range(_LEAD - 15 * (-data % 8), _LEAD + 15 * data, 8 * 15):
@@ -90,12 +99,12 @@ def decode_words(
 ) -> None:
     segments, parity = columns.shape
     padded = np.zeros(_LEAD + segments * 15 + _SLACK, np.uint8)
-    rows, registers = padded[_LEAD:], np.zeros(30, np.uint64)
+    rows, registers = padded[_LEAD:], np.zeros(32, np.uint64)
     doubts = np.zeros(segments, np.int64)
     borders = np.zeros(segments + 1, np.int64)
     costs = np.zeros(2 * STATES, np.int64).reshape((2, STATES))
     origins = np.zeros(segments * STATES, np.uint8).reshape((segments, STATES))
-    syndromes = np.zeros(parity * 15, np.uint8)
+    syndromes = np.zeros(parity * 15 + 1, np.uint8)
     for index in range(len(starts)):
         start, end = starts[index], ends[index]
         message, stored = messages[index], rows[(segments - parity) * 15 :]
@@ -170,7 +179,7 @@ def _mend(
     chosen, order = np.zeros(parity, np.int64), np.zeros(segments, np.int64)
     rank = listed = typed(0)
     for column in range(15):
-        _set_row(span, rank, syndromes[column::15])
+        _set_row(span, rank, syndromes[column:-1:15])
         rank = _insert(span, span_pivots, rank, parity, parity, product, inverse)
     for doubt in range(_MOST_DOUBT, -1, -1):
         for segment in range(segments):
@@ -193,7 +202,7 @@ def _mend(
                     break
         if count == rank:
             for column in range(15):
-                _set_row(basis, count, syndromes[column::15])
+                _set_row(basis, count, syndromes[column:-1:15])
                 _reduce(basis, pivots, count, parity, 2 * parity, product)
                 for slot in range(count):
                     rows[15 * chosen[slot] + column] ^= basis[count, parity + slot]
