@@ -27,6 +27,9 @@ _CONNECT_SECONDS = 10
 @contextmanager
 def thread_pool(size: int) -> Iterator[ThreadPoolExecutor]:
     """On the way out, work that is left is dropped and waits for the storage are broken off."""
+    # glibc gives freed buffers back to the system, to be faulted in again for each item, unless it
+    # has seen a larger one freed. This is just under the largest that it takes notice of.
+    np.empty(31 << 20, np.uint8)
     threads: list[threading.Thread] = []
     pool = ThreadPoolExecutor(size, initializer=lambda: threads.append(threading.current_thread()))
     with pool:
@@ -44,9 +47,6 @@ def in_threads(
     work: Callable[[_Item], _Result], items: Iterable[_Item]
 ) -> Generator[_Result, None, None]:
     """Results in order. Items are drawn only a little ahead."""
-    # glibc gives freed buffers back to the system, to be faulted in again for each item, unless it
-    # has seen a larger one freed. This is just under the largest that it takes notice of.
-    np.empty(31 << 20, np.uint8)
     with thread_pool(THREADS) as pool:
         running: deque[Future[_Result]] = deque()
         for item in items:
