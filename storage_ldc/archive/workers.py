@@ -19,8 +19,8 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 Advance = Callable[[int], None]
 
-# Each thread holds up to about 80 MiB, and four of them already outrun most disks.
-THREADS = min(os.cpu_count() or 1, 4)
+# Each thread holds up to about 90 MiB, so three keep a job under 600 MiB on any machine.
+THREADS = min(os.cpu_count() or 1, 3)
 _CONNECT_SECONDS = 10
 
 
