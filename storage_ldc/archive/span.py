@@ -117,7 +117,7 @@ def encode_span(
 
     def write_parity(codewords: range) -> int:
         data = gather(scheme, message, codewords, layout.data_positions)
-        parity = layout.encode(data)[layout.data_positions :]
+        parity = layout.encode_parity(data)
         starts = layout.codeword_numbers(span * layout.codewords + codewords.start)
         starts = starts[layout.data_positions :]
         for left, right in split(0, len(parity), max(1, _RUN_BYTES // parity[0].size)):

@@ -109,6 +109,13 @@ class Layout:
         """
         return self._to_blocks(self.outer.encode(self._to_word(data, self.outer.k)))
 
+    def encode_parity(self, data: Bytes) -> Bytes:
+        """The blocks of `encode` after the data, without a copy of the data where possible."""
+        if self.block_symbols > 1 or self.outer.symbol_bits < 8:
+            return self.encode(data)[self.data_positions :]
+        parity = self.outer.encode_parity(data.reshape(len(data), -1))
+        return parity.reshape(-1, *data.shape[1:])
+
     def restore(self, blocks: Bytes, known: Flags, *, trust: bool) -> tuple[Bytes, Flags]:
         """Decode whole codewords that lack the same positions; `blocks` may be overwritten.
 

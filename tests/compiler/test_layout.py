@@ -34,6 +34,7 @@ def test_codewords_encoded_side_by_side_decode_in_any_group(outer, tau, size, tr
     layout = Layout(outer, tau, size, 1, 1, False)
     data = np.random.default_rng(0).integers(0, 256, (layout.data_positions, 3, size), np.uint8)
     words = layout.encode(data)
+    assert np.array_equal(layout.encode_parity(data), words[len(data) :])
     for column in range(3):
         received = words[:, column:].copy()
         received[1] = 0

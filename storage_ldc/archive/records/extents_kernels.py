@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from storage_ldc.jit import kernel, load, popcount, store
+from storage_ldc.jit import kernel, matches, popcount, store
 from storage_ldc.types import Bytes, Ints
 
 _ESCAPE_BITS = 64  # a unary part this long is cheaper as an escape
@@ -11,22 +11,15 @@ _ESCAPE_BITS = 64  # a unary part this long is cheaper as an escape
 @kernel
 def ends_of(units: Bytes, mark: int, ends: Ints) -> int:
     """Write the position after each `mark` to `ends`, which has spare room; return how many."""
-    each, low7 = np.uint64(0x0101010101010101), np.uint64(0x7F7F7F7F7F7F7F7F)
-    pattern, one = each * np.uint64(mark), np.uint64(1)
-    count, whole = 0, len(units) & -64
+    count, whole, one = 0, len(units) & -64, np.uint64(1)
     for at in range(0, whole, 64):
-        found = np.uint64(0)
-        for step in range(0, 64, 8):
-            word = load(units, at + step) ^ pattern
-            zeros = ~((word & low7) + low7 | word | low7)
-            # The product gathers the top bit of each byte into the highest byte.
-            found |= zeros * np.uint64(0x0002040810204081) >> np.uint64(56) << np.uint64(step)
+        found = matches(units, at, np.uint8(mark))
         # Four at a time, wanted or not: a branch for each line would be mispredicted.
         slot = count
         count += popcount(found)
         while slot < count:
             for step in range(4):
-                ends[slot + step] = at + popcount(found ^ found - one)
+                ends[np.uint64(slot + step)] = at + popcount(found ^ found - one)
                 found &= found - one
             slot += 4
     for at in range(whole, len(units)):

@@ -15,7 +15,7 @@ from storage_ldc.types import Bytes, Ints
 Read: TypeAlias = Callable[[int, int], bytes]
 
 SAMPLE_BYTES = 1 << 18
-WINDOW_BYTES = 1 << 22
+WINDOW_BYTES = 1 << 20
 LF, CR = 10, 13
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _UNITS = {"utf-32-le": "<u4", "utf-32-be": ">u4", "utf-16-le": "<u2", "utf-16-be": ">u2"}

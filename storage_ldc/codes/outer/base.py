@@ -44,6 +44,10 @@ class OuterCode(ABC):
     def encode(self, message: Bytes) -> Bytes:
         """Shape (k, width) to shape (n, width)."""
 
+    def encode_parity(self, message: Bytes) -> Bytes:
+        """The symbols of `encode` from `k` on."""
+        return self.encode(message)[self.k :]
+
     @abstractmethod
     def correct(self, position: int, coins: "np.random.Generator") -> Decoding:
         """The symbol at any position, despite errors and erasures. Below `k` this decodes."""

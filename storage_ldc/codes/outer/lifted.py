@@ -35,10 +35,13 @@ class Lifted(OuterCode):
         return self.order + 1  # the minimum distance is q + 2
 
     def encode(self, message: Bytes) -> Bytes:
-        word = np.empty((self.n, message.shape[1]), np.uint8)
-        word[: self.k] = message
-        self.solve(word, np.arange(self.n) < self.k)
-        return word
+        return np.concatenate([message, self.encode_parity(message)])
+
+    def encode_parity(self, message: Bytes) -> Bytes:
+        parity = np.empty((self.n - self.k, message.shape[1]), np.uint8)
+        schedule = _schedule(self.order, (np.arange(self.n) < self.k).tobytes())
+        schedule.extend(message, parity)
+        return parity
 
     def correct(self, position: int, coins: "np.random.Generator") -> Decoding:
         """Vote over random lines. Right, and never None, with up to q / 2 errors and erasures."""

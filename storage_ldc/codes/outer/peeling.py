@@ -25,14 +25,19 @@ class Schedule:
 
     def apply(self, word: Bytes) -> None:
         """Run the steps on `word`, shape (n, width), in place."""
-        from storage_ldc.codes.outer.peeling_kernels import run_steps
-
         if word.flags.c_contiguous:
-            run_steps(word, self.targets, self.bounds, self.sources)
+            self.extend(word[:0], word)
         else:
             packed = np.ascontiguousarray(word)
             self.apply(packed)
             word[:] = packed
+
+    def extend(self, head: Bytes, tail: Bytes) -> None:
+        """`apply` to a word in two parts. The steps set rows of the contiguous `tail` only."""
+        from storage_ldc.codes.outer.peeling_kernels import run_steps
+
+        head = np.require(head, np.uint8, ["C", "W"])  # another kind would be compiled for anew
+        run_steps(head, tail, self.targets, self.bounds, self.sources)
 
 
 def plan_solution(lines: Ints, through: Ints, known: Flags) -> Schedule:

@@ -10,9 +10,13 @@ _TILE = 512
 
 
 @kernel
-def run_steps(word: Bytes, targets: Ints, bounds: Ints, sources: Ints) -> None:
-    """Set each target row to the XOR of its source rows, which may include itself."""
-    rows, width = word.shape
+def run_steps(head: Bytes, tail: Bytes, targets: Ints, bounds: Ints, sources: Ints) -> None:
+    """Set each target row to the XOR of its source rows, which may include itself.
+
+    The rows of `tail` are numbered after those of `head`, and hold all the targets.
+    """
+    first, width = head.shape
+    rows = first + len(tail)
     tile = np.zeros((rows + 1, _TILE // 8), np.uint64)  # the extra row stays zero
     tile_bytes = tile.view(np.uint8)
     total = np.empty(_TILE // 8, np.uint64)
@@ -23,7 +27,8 @@ def run_steps(word: Bytes, targets: Ints, bounds: Ints, sources: Ints) -> None:
         length = min(_TILE, width - left)
         for row in range(rows):
             if used[row]:
-                _copy(tile_bytes[row], word[row, left:], length)
+                part = head[row, left:] if row < first else tail[row - first, left:]
+                _copy(tile_bytes[row], part, length)
         for step in range(len(targets)):
             end = bounds[step + 1]
             for lane in range(_TILE // 8):
@@ -38,7 +43,7 @@ def run_steps(word: Bytes, targets: Ints, bounds: Ints, sources: Ints) -> None:
             target = targets[step]
             for lane in range(_TILE // 8):
                 tile[target, lane] = total[lane]
-            _copy(word[target, left:], tile_bytes[target], length)
+            _copy(tail[target - first, left:], tile_bytes[target], length)
 
 
 @kernel
