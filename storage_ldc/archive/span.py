@@ -10,12 +10,13 @@ from storage_ldc.archive.scheme import Scheme
 from storage_ldc.archive.workers import Advance, in_threads
 from storage_ldc.storage.files import Buffer, RandomAccess, byte_view
 from storage_ldc.storage.ranges import split
-from storage_ldc.types import Bytes
+from storage_ldc.types import Bytes, Range
 
 # Data blocks pass through the cache in runs of the first size. Codewords are gathered in batches
 # of the second, which is a trade between memory and the length of each scattered read.
 _RUN_BYTES = 1 << 20
 _BATCH_BYTES = 28 << 20
+_RUNS_IN_A_TASK = 8  # the end of a task wakes the main thread
 READ_BYTES = 8 << 20  # long enough for a remote source
 
 
@@ -108,12 +109,13 @@ def encode_span(
     layout, code = scheme.layout, scheme.code
     first = span * layout.span_blocks
 
-    def write_data(start: int, end: int) -> int:
-        payloads = np.empty((end - start, layout.payload_bytes), np.uint8)
-        message.read_into(payloads, start * layout.payload_bytes)
-        blocks = code.encode(np.arange(first + start, first + end), payloads)
-        blob.write_at((first + start) * code.block_bytes, blocks)
-        return blocks.size
+    def write_data(runs: Sequence[Range]) -> int:
+        for start, end in runs:
+            payloads = np.empty((end - start, layout.payload_bytes), np.uint8)
+            message.read_into(payloads, start * layout.payload_bytes)
+            blocks = code.encode(np.arange(first + start, first + end), payloads)
+            blob.write_at((first + start) * code.block_bytes, blocks)
+        return (runs[-1][1] - runs[0][0]) * code.block_bytes
 
     def write_parity(codewords: range) -> int:
         data = gather(scheme, message, codewords, layout.data_positions)
@@ -134,6 +136,6 @@ def encode_span(
     batches = codeword_batches(scheme) if layout.positions > layout.data_positions else []
     # The long tasks go first, so that the threads finish together.
     tasks: list[Callable[[], int]] = [partial(write_parity, batch) for batch in batches]
-    tasks += [partial(write_data, *run) for run in runs]
+    tasks += [partial(write_data, runs[a:b]) for a, b in split(0, len(runs), _RUNS_IN_A_TASK)]
     for written in in_threads(lambda task: task(), tasks):
         advance(written)

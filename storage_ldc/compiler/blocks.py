@@ -131,11 +131,11 @@ class BlockCode(BlockShape):
 
     def encode(self, numbers: Ints, payloads: Bytes) -> Bytes:
         """The stored blocks, shape (count, block_bytes): steps 3 and 4 of the paper's encoder."""
-        lead, buffer = self.lead_bytes, self.buffer_bits // 8
+        from storage_ldc.compiler.buffers_kernels import add_buffers
+
         blocks = np.empty((len(numbers), self.block_bytes), np.uint8)
-        blocks[:, :buffer] = blocks[:, -buffer:] = 0
-        blocks[:, buffer:lead] = blocks[:, -lead:-buffer] = 0xFF
-        blocks[:, lead:-lead] = self._dense_words(numbers, payloads, 0)
+        words = np.ascontiguousarray(self._dense_words(numbers, payloads, 0))
+        add_buffers(words, self.framing.guard_bytes, blocks)
         return blocks
 
     def _dense_words(self, numbers: Ints, payloads: Bytes, salt: int) -> Bytes:

@@ -1,4 +1,4 @@
-"""Finding buffers, and the words between them, at any bit offset."""
+"""Adding buffers; finding them, and the words between them, at any bit offset."""
 
 import numpy as np
 from numpy import uint64
@@ -54,6 +54,19 @@ def sparse_runs(data: Bytes, first: int, last: int, length: int, most_ones: int)
         count += 1
         bit += 1
     return runs[: 2 * count].reshape((count, 2))
+
+
+@kernel
+def add_buffers(words: Bytes, guard_bytes: int, blocks: Bytes) -> None:
+    """Put each word in the middle of its block, between guards of ones and then zeros."""
+    lead = (blocks.shape[1] - words.shape[1]) // 2
+    for index in range(len(words)):
+        block, word = blocks[index], words[index]
+        middle = block[lead:]
+        for at in range(lead):
+            block[at] = block[len(block) - 1 - at] = 0 if at < lead - guard_bytes else 0xFF
+        for at in range(len(word)):
+            middle[at] = word[at]
 
 
 @kernel

@@ -61,6 +61,13 @@ class CheckedFraming:
     def wrap(self, label: bytes, numbers: Ints, payloads: Bytes, length: int, salt: int) -> Bytes:
         frames = np.empty((len(numbers), length), np.uint8)
         end = self.header_bytes + payloads.shape[1]
+        assert end <= length and len(payloads) == len(numbers)  # kernels check no bounds
+        if _suits_kernels(frames):
+            from storage_ldc.compiler.framing_kernels import wrap
+
+            marks, rows = np.frombuffer(label, np.uint8), np.require(payloads, np.uint8, ["C", "W"])
+            wrap(marks, np.array(numbers, np.int64), rows, salt, _stream(), frames)
+            return frames
         frames[:, 8] = salt
         frames[:, 9:14] = _digits(numbers, 5)
         frames[:, 14 : self.header_bytes] = self.marks(label, numbers)
@@ -72,11 +79,17 @@ class CheckedFraming:
         return frames
 
     def unwrap(self, frames: Bytes) -> Unwrapped:
-        checksums = _values(frames[:, :8])
-        _whiten(frames, checksums)
-        body = frames[:, 8:]
+        body, valid = frames[:, 8:], np.empty(len(frames), np.bool_)
+        if _suits_kernels(frames):
+            from storage_ldc.compiler.framing_kernels import unwhiten
+
+            unwhiten(frames, _stream(), valid)
+        else:
+            checksums = _values(frames[:, :8])
+            _whiten(frames, checksums)
+            valid = _checksums(body) == checksums
         return Unwrapped(
-            _checksums(body) == checksums,
+            valid,
             _values(body[:, 1:6]).astype(np.int64),
             body[:, 6 : 6 + LABEL_BYTES],
             body[:, 6 + LABEL_BYTES :],
@@ -138,18 +151,22 @@ def _values(digits: Bytes) -> Words:
     return padded.view(">u8")[:, 0].astype(np.uint64)
 
 
+def _suits_kernels(frames: Bytes) -> bool:
+    """They are faster, but not worth loading for a clean read."""
+    if len(frames) <= 8 or "numba" not in sys.modules:
+        return False
+    from storage_ldc.compiler.xxh3_kernels import SHORTEST
+
+    return frames.flags.c_contiguous and frames.shape[1] - 8 >= SHORTEST
+
+
 def _checksums(rows: Bytes) -> Words:
     return np.fromiter(map(xxhash.xxh3_64_intdigest, rows), np.uint64, len(rows))
 
 
 def _whiten(frames: Bytes, checksums: Words) -> None:
     """The checksum picks the mask, so no input can be chosen to cancel it."""
-    if len(frames) > 8 and "numba" in sys.modules:  # faster, but not worth loading for a clean read
-        from storage_ldc.compiler.whitening_kernels import whiten
-
-        whiten(frames, 8, _stream(), checksums)
-    else:
-        frames[:, 8:] ^= _masks(frames.shape[1] - 8)[checksums.astype(np.uint16)]
+    frames[:, 8:] ^= _masks(frames.shape[1] - 8)[checksums.astype(np.uint16)]
 
 
 @cache
