@@ -1,6 +1,6 @@
 """Measure storage-ldc beside its peers, and print each figure with its target.
 
-The whole run takes about ten minutes and 15 GiB in the temporary folder.
+The whole run takes about 15 minutes and 16 GiB in the temporary folder.
 """
 
 import argparse
