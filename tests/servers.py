@@ -211,7 +211,9 @@ def rclone_server(*, count_requests: bool = True) -> Iterator[S3Server]:
         command = ["rclone", "serve", "s3", str(data), "--addr", "127.0.0.1:0"]
         command += ["--auth-key", f"{KEY},{SECRET}", "--config", "", "--cache-dir", folder]
         # With ETags, rclone hashes the whole object for every GET.
-        command += ["--dir-cache-time", "0s", "--etag-hash", ""]
+        command += ["--etag-hash", ""]
+        # At 0s, its cache timer spins for as long as a killed upload stays open.
+        command += ["--dir-cache-time", "1s"]
         command += ["-vv"] if count_requests else []
         with _server(command, Path(folder, "log"), r"serve s3: (?:GET|HEAD) OBJECT") as server:
             yield server

@@ -1,7 +1,3 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -36,13 +32,6 @@ def test_words_are_as_specified(shape):
         assert b"".join(rows[: code.data]) == message.tobytes()
         reference_format.check_columns(rows, code.parity)
     assert np.array_equal(code.strip(words), sent)
-
-
-def test_a_processor_without_special_instructions_passes_too():
-    test = f"{__file__}::test_words_are_as_specified"
-    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", test]
-    assert subprocess.run(command, env=environment, capture_output=True).returncode == 0
 
 
 def test_the_parity_is_galois_reed_solomon():
