@@ -14,9 +14,9 @@ from storage_ldc.types import Bytes, Range
 
 # Data blocks pass through the cache in runs of the first size. Codewords are gathered in batches
 # of the second, which is a trade between memory and the length of each scattered read.
-_RUN_BYTES = 1 << 20
+_RUN_BYTES = 2 << 20
 _BATCH_BYTES = 28 << 20
-_RUNS_IN_A_TASK = 8  # the end of a task wakes the main thread
+_RUNS_IN_A_TASK = 4  # the end of a task wakes the main thread
 READ_BYTES = 8 << 20  # long enough for a remote source
 
 

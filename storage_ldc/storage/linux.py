@@ -7,8 +7,6 @@ import sys
 
 _LIBC = ctypes.CDLL(None, use_errno=True) if sys.platform == "linux" and sys.maxsize >> 32 else None
 _SYNC_FILE_RANGE_WRITE = 2
-# Shorter writes are left to gather, so that the disk gets long runs.
-_WRITEBACK_BYTES = 1 << 19
 
 
 def reserve(fd: int, length: int) -> None:
@@ -22,8 +20,8 @@ def reserve(fd: int, length: int) -> None:
             raise OSError(code, os.strerror(code))
 
 
-def start_writeback(fd: int, just_written: int) -> None:
+def start_writeback(fd: int) -> None:
     """Let the disk work while the processor does. The final fsync reports any failure."""
-    if _LIBC and just_written >= _WRITEBACK_BYTES:
+    if _LIBC:
         whole_file = ctypes.c_int64(0), ctypes.c_int64(0)
         _LIBC.sync_file_range(fd, *whole_file, _SYNC_FILE_RANGE_WRITE)

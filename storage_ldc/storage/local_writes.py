@@ -29,6 +29,11 @@ from storage_ldc.storage.ranges import split
 from storage_ldc.storage.sinks import PieceFile, Receipt
 from storage_ldc.types import Bytes
 
+# Short writes are left to gather, so that the disk gets long runs. Long ones are handed over in
+# lots, because each call can wait for the device.
+_LONG_WRITE_BYTES = 1 << 19
+_WRITEBACK_BYTES = 24 << 20
+
 
 def exists(location: Location) -> bool:
     """Whether writing would destroy something. Raises if the location cannot be written at all."""
@@ -54,12 +59,17 @@ class _OutputFile:
 
     def __init__(self, fd: int, name: str) -> None:
         self._fd, self._name = fd, name
+        self._waiting = 0  # only a hint, so threads may race for it
 
     def write_at(self, offset: int, buffer: Buffer) -> None:
         view = byte_view(buffer)
         with write_errors(self._name):
             write_fully(self._fd, view, offset)
-        start_writeback(self._fd, len(view))
+        if len(view) >= _LONG_WRITE_BYTES:
+            self._waiting += len(view)
+            if self._waiting >= _WRITEBACK_BYTES:
+                self._waiting = 0
+                start_writeback(self._fd)
 
     def read_into(self, buffer: Buffer, offset: int) -> None:
         with write_errors(self._name):
