@@ -68,6 +68,13 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Announcer())
 
 
+def broadcast(builder: Any, value: Any, count: int) -> Any:
+    """For intrinsics: a vector of `count` copies of the value."""
+    index = ir.IntType(32)
+    one = builder.insert_element(ir.VectorType(value.type, count)(None), value, index(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(index, count)(None))
+
+
 def _word_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.bitcast(builder.gep(array.data, [arguments[1]]), _WORD.as_pointer())
@@ -119,8 +126,7 @@ def _matches(typing: Any, data: Any, at: Any, value: Any) -> Any:
         run = ir.VectorType(ir.IntType(8), 64)
         pointer = _word_pointer(context, builder, signature, arguments)
         loaded = builder.load(builder.bitcast(pointer, run.as_pointer()), align=1)
-        one = builder.insert_element(run(None), arguments[2], ir.IntType(32)(0))
-        each = builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), 64)(None))
+        each = broadcast(builder, arguments[2], run.count)
         return builder.bitcast(builder.icmp_unsigned("==", loaded, each), _WORD)
 
     return numba.uint64(data, numba.int64, numba.uint8), build

@@ -12,8 +12,9 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from storage_ldc.jit import broadcast
+
 _WORD = ir.IntType(64)
-_WORDS = ir.VectorType(_WORD, 8)
 _BYTES = ir.VectorType(ir.IntType(8), 64)
 
 
@@ -50,8 +51,7 @@ def _multiply_rows(typing: Any, rows: Any, count: Any, matrices: Any, sums: Any)
                 word = builder.load(
                     pointer(0, scaled(loop.index, 15, part // 2 * 8), _WORD), align=1
                 )
-                one = builder.insert_element(_WORDS(None), word, ir.IntType(32)(0))
-                each = builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), 8)(None))
+                each = broadcast(builder, word, 8)
                 by = builder.load(pointer(2, scaled(loop.index, 16, part % 2 * 8), _BYTES), align=8)
                 product = builder.call(
                     affine, [builder.bitcast(each, _BYTES), by, ir.IntType(8)(0)]

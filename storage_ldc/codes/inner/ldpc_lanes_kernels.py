@@ -14,6 +14,7 @@ from llvmlite import ir
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from storage_ldc.codes.inner.ldpc import LIFT
+from storage_ldc.jit import broadcast
 
 _INDEX = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.FloatType(), LIFT)
@@ -37,15 +38,10 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: Iterable[int]) -> Any
     return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(order))(order))
 
 
-def _repeat(builder: Any, number: Any) -> Any:
-    one = builder.insert_element(ir.VectorType(number.type, LIFT)(None), number, _INDEX(0))
-    return _shuffle(builder, one, one, [0] * LIFT)
-
-
 def _as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if kind == _LANES:
         return value
-    return _repeat(builder, context.cast(builder, value, kind, numba.float32))
+    return broadcast(builder, context.cast(builder, value, kind, numba.float32), LIFT)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -70,7 +66,7 @@ def _write(typing: Any, array: Any, at: Any, lanes: Any) -> Any:
 
 def _fill(typing: Any, number: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeat(builder, arguments[0])
+        return broadcast(builder, arguments[0], LIFT)
 
     return _LANES(numba.float32), build
 
@@ -89,7 +85,7 @@ def _slide(step: int) -> Any:
 def _rotate(typing: Any, lanes: Any, shift: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # LLVM shuffles by constants only, so take each bit of the shift in turn, without branches.
-        value, shifts = arguments[0], _repeat(builder, arguments[1])
+        value, shifts = arguments[0], broadcast(builder, arguments[1], LIFT)
         for step in (1, 2, 4, 8, 16):
             bit = builder.and_(shifts, shifts.type([step] * LIFT))
             turned = _shuffle(builder, value, value, ((z + step) % LIFT for z in range(LIFT)))
@@ -120,7 +116,8 @@ def _less(typing: Any, left: Any, right: Any) -> Any:
 def _to_signs(typing: Any, bits: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         masks = ir.VectorType(_INDEX, LIFT)([1 << z for z in reversed(range(LIFT))])
-        ones = builder.icmp_signed("==", builder.and_(_repeat(builder, *arguments), masks), masks)
+        each = broadcast(builder, arguments[0], LIFT)
+        ones = builder.icmp_signed("==", builder.and_(each, masks), masks)
         return builder.select(ones, _VECTOR([-1.0] * LIFT), _VECTOR([1.0] * LIFT))
 
     return _LANES(numba.uint32), build
