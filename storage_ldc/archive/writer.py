@@ -3,7 +3,7 @@
 import hashlib
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -92,7 +92,8 @@ def encode(
         index_file = stack.enter_context(_temporary_file())
         hashing = _hashing(runner, source, blob.size, profile.spans(blob.size), progress)
         with hashing as digests, temp_space_errors():
-            indexed = build_index(blob.read, blob.size, src.name, records, index_file, progress)
+            read = blob.read if location.local_path else _reading_ahead(blob)
+            indexed = build_index(read, blob.size, src.name, records, index_file, progress)
             index_bytes = index_file.seek(0, 2)
             index_file.flush()
             if not runner.remote:  # loads the kernels while the hash is still running
@@ -225,6 +226,22 @@ def _nearby(location: Location, blob: Blob, start: int, end: int) -> Iterator[Re
             copy.write_at(at, data)
             at += len(data)
         yield Spliced([Part(start, end, copy, 0)])
+
+
+def _reading_ahead(blob: Blob) -> Callable[[int, int], bytes]:
+    """`blob.read` in long requests. The index's windows are short, to fit the CPU's cache."""
+    first, held = 0, b""
+
+    def read(start: int, end: int) -> bytes:
+        nonlocal first, held
+        if end - start >= READ_BYTES:
+            return blob.read(start, end)
+        if start < first or end > first + len(held):
+            kept = held[start - first :] if start >= first else b""
+            first, held = start, kept + blob.read(start + len(kept), start + len(kept) + READ_BYTES)
+        return held[start - first : end - first]
+
+    return read
 
 
 def _held(file: Readable, start: int, end: int) -> Held:

@@ -151,3 +151,17 @@ def test_a_long_read_takes_few_requests(large, tmp_path):
     with storage_ldc.open(damaged(path, tmp_path, "slip:rate=1e-4")) as archive:
         assert archive.read(0, len(data)) == data
         assert archive.stats.requests <= 10
+
+
+@stores("http")
+def test_a_remote_source_is_indexed_in_long_requests(store, tmp_path):
+    data, counts = text(20 << 20), {}
+    store.put("source", data)
+    for records in ("none", "lines"):
+        before = store.requests()
+        storage_ldc.encode(store.url("source"), tmp_path / records, records=records)
+        counts[records] = store.requests() - before
+    assert counts["lines"] - counts["none"] == 3
+    (tmp_path / "source").write_bytes(data)
+    storage_ldc.encode(tmp_path / "source", tmp_path / "local")
+    assert (tmp_path / "lines").read_bytes() == (tmp_path / "local").read_bytes()
